@@ -18,6 +18,9 @@ check_python() {
     mypy --strict apps/onebit
 }
 
+# The linter cannot start below GNU Radio's own package, so it is shown ours as a top-level one.
+check_layers() { PYTHONPATH=build/python/gnuradio lint-imports --no-cache --no-logo; }
+
 check_format() { cpp_files '*.cc' '*.h' | xargs -0 clang-format --dry-run -Werror; }
 
 check_tidy() {
@@ -42,7 +45,7 @@ check_tsan() { sanitize tsan thread; }
 
 check_wheel() { python -P -m pytest -m wheel tests/install; }
 
-all=(python format tidy asan tsan wheel)
+all=(python layers format tidy asan tsan wheel)
 for name in "${@:-${all[@]}}"; do
     declare -F "check_$name" >/dev/null || { echo "the checks are: ${all[*]}" >&2 && exit 2; }
     echo "== $name"

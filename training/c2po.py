@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from .._checks import check_choice, check_number
+from .._utils.checks import check_choice, check_number
 from .losses import log_ber, mean_squared_error
 from .plan import Batch, Network, Plan, Task
 

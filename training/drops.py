@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..batch_precoder import BatchPrecoder
 from ..channels.source import ChannelSource, mean_power
-from ..evaluation.error_rates import ExpectedErrors, propagate
-from ..modulation import Modulation
-from ..parameters import Parameters
+from ..evaluation.error_rates import ExpectedErrors
+from ..link.modulation import Modulation
+from ..link.propagation import propagate
+from ..precoding.batch import BatchPrecoder
+from ..precoding.parameters import Parameters
 from .request import ChannelChoice
 
 MAX_POOL_BYTES = 1 << 28  # for each channel source and split

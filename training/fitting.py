@@ -11,7 +11,7 @@ import torch
 from tqdm import tqdm
 
 from ..evaluation.error_rates import ExpectedErrors
-from ..parameters import Parameters
+from ..precoding.parameters import Parameters
 from .drops import Trial
 from .objective import Objective
 from .plan import Batch, Network, Plan, Task

@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from .._checks import check_choice
-from ..batch_precoder import BatchPrecoder
-from ..evaluation.error_rates import propagate
-from ..parameters import Parameters
+from .._utils.checks import check_choice
+from ..link.propagation import propagate
+from ..precoding.batch import BatchPrecoder
+from ..precoding.parameters import Parameters
 from .losses import log_ber
 from .plan import Batch, Network, OperatingPoint, Plan, Task
 

@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 import torch
 
-from ..modulation import get_modulation
+from ..link.modulation import get_modulation
 from .objective import LOWEST_BER
 from .plan import Batch
 

@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from ..evaluation import SweepResult, sweep
 from ..evaluation.executors import map_in_order
-from ..parameters import Parameters
+from ..precoding.parameters import Parameters
 from .drops import DropSupply
 from .request import ChannelChoice, Request
 from .trainer import carry_out

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import torch
 
-from ..modulation import Modulation
+from ..link.modulation import Modulation
 
 
 @dataclass(frozen=True)

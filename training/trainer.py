@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from tqdm import tqdm
 
-from .._checks import MAX_ITERATIONS, check_choice, check_integer, check_size
-from .._files import PathLike, check_writable
-from ..modulation import get_modulation
-from ..parameters import Parameters
+from .._utils.checks import MAX_ITERATIONS, check_choice, check_integer, check_size
+from .._utils.files import PathLike, check_writable
+from ..link.modulation import get_modulation
+from ..precoding.parameters import Parameters
 from . import record
 from .drops import DropSupply, Trial
 from .request import ChannelChoice, Request

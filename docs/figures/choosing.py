@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 from gnuradio.onebit import plotting
-from gnuradio.onebit._files import write_text
+from gnuradio.onebit._utils.files import write_text
 from gnuradio.onebit.benchmark import timing
 from gnuradio.onebit.benchmark.workload import Workload, kernel_sampler
 from gnuradio.onebit.evaluation import Curve, plots, sweep
-from gnuradio.onebit.evaluation.baselines import BASELINES, ITERATIONS
+from gnuradio.onebit.precoding.baselines import BASELINES, ITERATIONS
 from threadpoolctl import threadpool_limits
 
 FOLDER = Path(__file__).parent

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import onebit
-from gnuradio.onebit.modulation import get_modulation
+from gnuradio.onebit.link.modulation import get_modulation
 from gnuradio.onebit.plotting import figure
 from gnuradio.onebit.radio.pulse import Pulse
 from numpy.typing import NDArray

@@ -40,28 +40,28 @@ public:
     }
 
     template <class Layout>
-    void precode(const channel& link, group& now) const
+    void precode(const channel& link, group& vectors) const
     {
         const matrix& h = link.h();
-        float* x = now.x.data();
-        float* y = now.y.data();
+        float* x = vectors.x.data();
+        float* y = vectors.y.data();
 
         // Until the first clip everything is linear, so the first iterate is H^H times a vector
         // that the Gram matrix gives for less: two of the 2T+2 products are saved.
-        multiply_adjoint<Layout>(link.gram(), now.symbols.data(), y, now.soon);
-        keep_interference<Layout>(now, step(0));
+        multiply_adjoint<Layout>(link.gram(), vectors.symbols.data(), y, vectors.prefetch);
+        keep_interference<Layout>(vectors, step(0));
         const vec start = splat(d_settings.rho[0] * d_gain / d_settings.clip);
         for (size_t block = 0; block < Layout::count(d_link.users); ++block) {
-            const cvec corrected = load_block(now.symbols.data(), block) + load_block(y, block);
+            const cvec corrected = load_block(vectors.symbols.data(), block) + load_block(y, block);
             store_block(y, block, start * corrected);
         }
-        update<Layout>(h, now, [](size_t) ONEBIT_INLINE { return czero(); });
+        update<Layout>(h, vectors, [](size_t) ONEBIT_INLINE { return czero(); });
 
         for (size_t t = 1; t < d_settings.tau.size(); ++t) {
             const float rho = d_settings.rho[t];
-            multiply<Layout>(h, h.rows(), x, y, now.soon);
-            keep_interference<Layout>(now, rho * step(t));
-            update<Layout>(h, now, [x, rho](size_t block) ONEBIT_INLINE {
+            multiply<Layout>(h, h.rows(), x, y, vectors.prefetch);
+            keep_interference<Layout>(vectors, rho * step(t));
+            update<Layout>(h, vectors, [x, rho](size_t block) ONEBIT_INLINE {
                 return splat(rho) * load_block(x, block);
             });
         }
@@ -69,9 +69,9 @@ public:
     }
 
     template <class Layout>
-    cvec beta(const channel& link, group& now) const
+    cvec beta(const channel& link, group& vectors) const
     {
-        return matched_beta<Layout>(link, now);
+        return matched_beta<Layout>(link, vectors);
     }
 
     float amplitude() const { return d_amplitude; }
@@ -82,10 +82,10 @@ private:
 
     /// y <- weight * (the part of y that is orthogonal to s)
     template <class Layout>
-    HWY_INLINE void keep_interference(group& now, float weight) const
+    HWY_INLINE void keep_interference(group& vectors, float weight) const
     {
-        float* y = now.y.data();
-        const float* direction = now.direction.data();
+        float* y = vectors.y.data();
+        const float* direction = vectors.direction.data();
         const cvec against = splat(-1.0F) * inner_product<Layout>(direction, y, d_link.users);
         for (size_t block = 0; block < Layout::count(d_link.users); ++block) {
             const cvec rest = mul_add(load_block(direction, block), against, load_block(y, block));
@@ -95,11 +95,11 @@ private:
 
     /// x <- clip(start + h^H y)
     template <class Layout, class Start>
-    static HWY_NOINLINE void update(const matrix& h, group& now, Start start)
+    static HWY_NOINLINE void update(const matrix& h, group& vectors, Start start)
     {
-        const auto finish = [x = now.x.data()](size_t block, const cvec& sum)
+        const auto finish = [x = vectors.x.data()](size_t block, const cvec& sum)
                                 ONEBIT_INLINE { store_block(x, block, clip(sum, splat(1.0F))); };
-        multiply_adjoint<Layout>(h, now.y.data(), start, finish, now.soon);
+        multiply_adjoint<Layout>(h, vectors.y.data(), start, finish, vectors.prefetch);
     }
 
     downlink d_link;

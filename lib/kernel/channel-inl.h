@@ -23,7 +23,7 @@ public:
     explicit channel(const downlink& link);
 
     /// Takes [user][antenna]. False means a bad channel, and the rest then means nothing.
-    bool load(const std::complex<float>* entries, lookahead& soon);
+    bool load(const std::complex<float>* entries, lookahead& prefetch);
 
     /// Readies h() and gram() for products with vectors_in_lanes.
     void sum_parts()
@@ -55,7 +55,7 @@ public:
     double invert(matrix& w, double ridge = 0.0);
 
 private:
-    void copy(const std::complex<float>* entries, int exponent, lookahead& soon);
+    void copy(const std::complex<float>* entries, int exponent, lookahead& prefetch);
     bool nearly_orthogonal() const;
     bool has_full_rank();
 

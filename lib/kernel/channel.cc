@@ -68,7 +68,7 @@ channel::channel(const downlink& link)
 {
 }
 
-bool channel::load(const std::complex<float>* entries, lookahead& soon)
+bool channel::load(const std::complex<float>* entries, lookahead& prefetch)
 {
     constexpr float most_energy_per_entry = 64.0F;
     const size_t users = d_h.rows();
@@ -78,7 +78,7 @@ bool channel::load(const std::complex<float>* entries, lookahead& soon)
     // The start of each row nearly always gives the scale, which saves a pass over the rest.
     const int guess = largest_exponent(parts, width >= lanes ? users : 0, width);
     if (is_usable(guess)) {
-        copy(entries, guess, soon);
+        copy(entries, guess, prefetch);
     }
     if (!is_usable(guess) ||
         !(d_energy <= most_energy_per_entry * static_cast<float>(users * d_h.columns()))) {
@@ -86,16 +86,16 @@ bool channel::load(const std::complex<float>* entries, lookahead& soon)
         if (!is_usable(exponent)) {
             return false;
         }
-        copy(entries, exponent, soon);
+        copy(entries, exponent, prefetch);
     }
     d_full_rank = has_full_rank();
     return true;
 }
 
-void channel::copy(const std::complex<float>* entries, int exponent, lookahead& soon)
+void channel::copy(const std::complex<float>* entries, int exponent, lookahead& prefetch)
 {
     d_scale = inverse_power_of_two(exponent);
-    copy_with_gram(entries, d_scale, d_h, d_gram, soon);
+    copy_with_gram(entries, d_scale, d_h, d_gram, prefetch);
     float energy = 0.0F;
     for (size_t user = 0; user < d_h.rows(); ++user) {
         const float own = load_number(d_gram.row(user), user).real();

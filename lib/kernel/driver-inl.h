@@ -27,17 +27,17 @@ struct group {
     cvec_array length;    ///< |s|, as the real part of one block
     cvec_array y;         ///< for the algorithm to use
     cvec_array x;         ///< the algorithm's result
-    lookahead soon;       ///< to pass to the products
+    lookahead prefetch;   ///< to pass to the products
 };
 
 /// |s|^2 / (s^H h x), with which beta h x - s is orthogonal to s.
 template <class Layout>
-HWY_INLINE cvec matched_beta(const channel& link, group& now)
+HWY_INLINE cvec matched_beta(const channel& link, group& vectors)
 {
     const matrix& h = link.h();
-    multiply<Layout>(h, h.rows(), now.x.data(), now.y.data(), now.soon);
-    const cvec along = inner_product<Layout>(now.y.data(), now.direction.data(), h.rows());
-    return (load_block(now.length.data(), 0).re / norm(along)) * along;
+    multiply<Layout>(h, h.rows(), vectors.x.data(), vectors.y.data(), vectors.prefetch);
+    const cvec along = inner_product<Layout>(vectors.y.data(), vectors.direction.data(), h.rows());
+    return (load_block(vectors.length.data(), 0).re / norm(along)) * along;
 }
 
 /// Runs an Algorithm, which has these members:
@@ -96,8 +96,8 @@ private:
             const size_t end = first + std::min(slots, work.vectors - first);
             const lookahead::range next_channel{ entries + channel_size,
                                                  end < work.vectors ? channel_bytes : 0 };
-            d_group.soon = lookahead(next_channel);
-            const bool usable = d_channel.load(entries, d_group.soon);
+            d_group.prefetch = lookahead(next_channel);
+            const bool usable = d_channel.load(entries, d_group.prefetch);
             entries += channel_size;
             if (!usable) {
                 faults += write_bad_channel(work, first, end);
@@ -112,8 +112,8 @@ private:
             while (first < end) {
                 const size_t count = std::min(Layout::group_size, end - first);
                 if (Layout::group_size > 1) {
-                    d_group.soon.then({ work.x + first * d_link.antennas,
-                                        count * d_link.antennas * sizeof(*work.x) });
+                    d_group.prefetch.then({ work.x + first * d_link.antennas,
+                                            count * d_link.antennas * sizeof(*work.x) });
                 }
                 faults += precode_group<Layout>(work, first, count, state);
                 first += count;

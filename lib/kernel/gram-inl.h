@@ -141,10 +141,10 @@ gram_between(const matrix& h, size_t first, size_t other, matrix& gram, lookahea
 
 /// h = scale * entries, and gram = h h^H. Only half of it is computed, as it is Hermitian.
 HWY_INLINE void copy_with_gram(
-    const std::complex<float>* entries, float scale, matrix& h, matrix& gram, lookahead& soon)
+    const std::complex<float>* entries, float scale, matrix& h, matrix& gram, lookahead& prefetch)
 {
     for (size_t first = 0; first < h.rows(); first += gram_tile) {
-        lookahead::share ahead = soon.take(2 * h.blocks() * (first / 2 + 1));
+        lookahead::share ahead = prefetch.take(2 * h.blocks() * (first / 2 + 1));
         gram_within(entries, scale, first, h, gram, ahead);
         for (size_t other = 0; other < first; other += 2) {
             gram_between(h, first, other, gram, ahead);

@@ -38,21 +38,21 @@ public:
     void prepare(channel& link) { d_channel.prepare(link, d_settings); }
 
     template <class Layout>
-    void precode(const channel& link, group& now)
+    void precode(const channel& link, group& vectors)
     {
         static_assert(std::is_same_v<Layout, vectors_in_lanes>);
-        start(link.h(), now);
+        start(link.h(), vectors);
         const size_t last = d_settings.tau.size() - 1;
         for (size_t t = 0; t < last; ++t) {
-            take_aim(now.symbols.data(), t);
-            sweep(link.h(), now, t, [](vec v) ONEBIT_INLINE { return snap(v); });
+            take_aim(vectors.symbols.data(), t);
+            sweep(link.h(), vectors, t, [](vec v) ONEBIT_INLINE { return snap(v); });
         }
-        take_aim(now.symbols.data(), last);
-        sweep(link.h(), now, last, [](vec v) ONEBIT_INLINE { return sign(v); });
+        take_aim(vectors.symbols.data(), last);
+        sweep(link.h(), vectors, last, [](vec v) ONEBIT_INLINE { return sign(v); });
     }
 
     template <class Layout>
-    cvec beta(const channel& /*link*/, group& /*now*/) const
+    cvec beta(const channel& /*link*/, group& /*vectors*/) const
     {
         return { splat(1.0F / d_channel.gain()), splat(0.0F) };
     }
@@ -62,23 +62,23 @@ public:
 
 private:
     /// Zero-forcing, overdriven and clipped.
-    void start(const matrix& h, group& now)
+    void start(const matrix& h, group& vectors)
     {
         for (size_t user = 0; user < d_link.users; ++user) {
-            const cvec symbol = load_block(now.symbols.data(), user);
+            const cvec symbol = load_block(vectors.symbols.data(), user);
             store_block(d_aim.data(), user, splat(d_channel.gain()) * symbol);
         }
-        float* x = now.x.data();
+        float* x = vectors.x.data();
         multiply_adjoint<vectors_in_lanes>(
             d_channel.inverse(),
             d_aim.data(),
             [](size_t) ONEBIT_INLINE { return czero(); },
             [x, drive = d_settings.start](size_t antenna, const cvec& sum)
                 ONEBIT_INLINE { store_block(x, antenna, clip(splat(drive) * sum, splat(1.0F))); },
-            now.soon);
-        multiply<vectors_in_lanes>(h, d_link.users, x, now.y.data(), now.soon);
+            vectors.prefetch);
+        multiply<vectors_in_lanes>(h, d_link.users, x, vectors.y.data(), vectors.prefetch);
         for (size_t user = 0; user < d_link.users; ++user) {
-            const cvec received = load_block(now.y.data(), user);
+            const cvec received = load_block(vectors.y.data(), user);
             store_block(d_residual.data(), user, load_block(d_aim.data(), user) - received);
         }
     }
@@ -112,7 +112,7 @@ private:
     /// antenna's correction is worked out one antenna early, and then amended for the change that
     /// it missed.
     template <class Limit>
-    HWY_NOINLINE void sweep(const matrix& h, group& now, size_t t, Limit limit)
+    HWY_NOINLINE void sweep(const matrix& h, group& vectors, size_t t, Limit limit)
     {
         const size_t last = d_link.antennas - 1;
         const vec tau = splat(d_settings.tau[t]);
@@ -121,8 +121,8 @@ private:
             h.row(0), d_channel.corrections().row(0), h.stride(), d_link.users, d_residual.data()
         };
         const float* couplings = d_channel.couplings();
-        float* x = now.x.data();
-        lookahead ahead = now.soon;
+        float* x = vectors.x.data();
+        lookahead ahead = vectors.prefetch;
 
         cvec drop = czero(); // old minus new value of the antenna before
         cvec early = pass(0, drop, 0);
@@ -137,7 +137,7 @@ private:
             ahead.step();
         }
         pass(last, drop, last);
-        now.soon = ahead;
+        vectors.prefetch = ahead;
     }
 
     /// One column of each of the two products, fused so that the residual is read only once.

@@ -36,19 +36,19 @@ public:
     }
 
     template <class Layout>
-    void precode(const channel& link, group& now) const
+    void precode(const channel& link, group& vectors) const
     {
         const matrix& w = d_inverse ? *d_inverse : link.h();
-        multiply_adjoint<Layout>(w, now.symbols.data(), now.x.data(), now.soon);
+        multiply_adjoint<Layout>(w, vectors.symbols.data(), vectors.x.data(), vectors.prefetch);
         if (d_quantize) {
-            take_signs<Layout>(now.x.data(), d_link.antennas);
+            take_signs<Layout>(vectors.x.data(), d_link.antennas);
         }
     }
 
     template <class Layout>
-    cvec beta(const channel& link, group& now) const
+    cvec beta(const channel& link, group& vectors) const
     {
-        return matched_beta<Layout>(link, now);
+        return matched_beta<Layout>(link, vectors);
     }
 
     float amplitude() const { return d_amplitude; }

@@ -95,12 +95,13 @@ HWY_INLINE void for_each_tile(size_t first, size_t end, const Visit& visit)
 
 /// y = M x for the first `rows` rows of M.
 template <class Layout>
-HWY_NOINLINE void multiply(const matrix& m, size_t rows, const float* x, float* y, lookahead& soon)
+HWY_NOINLINE void
+multiply(const matrix& m, size_t rows, const float* x, float* y, lookahead& prefetch)
 {
     using terms = typename Layout::template terms<false>;
     const size_t depth = Layout::count(m.columns());
     const size_t stride = m.stride();
-    lookahead::share ahead = soon.take(count_tiles(rows) * depth);
+    lookahead::share ahead = prefetch.take(count_tiles(rows) * depth);
     for_each_tile(0, rows, [&](auto tile, size_t first) ONEBIT_INLINE {
         constexpr size_t size = decltype(tile)::value;
         const float* top = m.row(first);
@@ -129,7 +130,7 @@ HWY_NOINLINE void multiply(const matrix& m, size_t rows, const float* x, float* 
 /// `start` and `finish` should be ONEBIT_INLINE lambdas that capture by value.
 template <class Layout, class Start, class Finish>
 HWY_INLINE void
-multiply_adjoint(const matrix& m, const float* e, Start start, Finish finish, lookahead& soon)
+multiply_adjoint(const matrix& m, const float* e, Start start, Finish finish, lookahead& prefetch)
 {
     using terms = typename Layout::template terms<true>;
     const size_t depth = m.rows();
@@ -137,7 +138,7 @@ multiply_adjoint(const matrix& m, const float* e, Start start, Finish finish, lo
     const float* top = m.row(0);
     const float* part_sums = m.part_sums(0);
     const size_t blocks = Layout::count(m.columns());
-    lookahead::share ahead = soon.take(count_tiles(blocks) * depth);
+    lookahead::share ahead = prefetch.take(count_tiles(blocks) * depth);
     for_each_tile(0, blocks, [&](auto tile, size_t first) ONEBIT_INLINE {
         constexpr size_t size = decltype(tile)::value;
         partial_sum sums[size];
@@ -164,14 +165,14 @@ multiply_adjoint(const matrix& m, const float* e, Start start, Finish finish, lo
 
 /// x = M^H e
 template <class Layout>
-HWY_NOINLINE void multiply_adjoint(const matrix& m, const float* e, float* x, lookahead& soon)
+HWY_NOINLINE void multiply_adjoint(const matrix& m, const float* e, float* x, lookahead& prefetch)
 {
     multiply_adjoint<Layout>(
         m,
         e,
         [](size_t) ONEBIT_INLINE { return czero(); },
         [x](size_t block, const cvec& sum) ONEBIT_INLINE { store_block(x, block, sum); },
-        soon);
+        prefetch);
 }
 
 /// a^H b for each symbol vector, where the arrays have `entries` entries.

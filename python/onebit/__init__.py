@@ -1,8 +1,9 @@
 """1-bit massive MU-MIMO precoding for GNU Radio. `__all__` is the public interface."""
 
-from . import _native
+import sys as _sys
+
+from . import _moved, _native
 from ._native import simd_target, simd_targets
-from .batch_precoder import BatchPrecoder
 from .blocks import channel as _channel_blocks
 from .blocks import link as _link_blocks
 from .blocks import radio as _radio_blocks
@@ -12,8 +13,11 @@ from .blocks.precoder import precoder
 from .blocks.radio import *
 from .channels import generate_channels
 from .channels.files import read_channels
-from .modulation import constellation
-from .parameters import Parameters, shipped_parameters
+from .link.modulation import constellation
+from .precoding.batch import BatchPrecoder
+from .precoding.parameters import Parameters, shipped_parameters
+
+_moved.add_aliases(_sys.modules[__name__])
 
 __version__ = _native.VERSION
 __all__ = [

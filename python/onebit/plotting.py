@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from ._files import PathLike, atomic_path, check_writable
+from ._utils.files import PathLike, atomic_path, check_writable
 
 # Okabe and Ito's palette, which survives colour blindness, with grey in place of yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")

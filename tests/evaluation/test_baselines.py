@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from gnuradio.onebit.evaluation import sweep
-from gnuradio.onebit.evaluation.baselines import BASELINES, squid
-from gnuradio.onebit.modulation import get_modulation
+from gnuradio.onebit.link.modulation import get_modulation
+from gnuradio.onebit.precoding.baselines import BASELINES, squid
 from scipy import optimize
 from support import complex_normal
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from gnuradio.onebit.evaluation.error_rates import ExpectedErrors, score_precoder
-from gnuradio.onebit.modulation import MODULATIONS, get_modulation
+from gnuradio.onebit.link.modulation import MODULATIONS, get_modulation
 from scipy import special
 from support import complex_normal
 

@@ -8,7 +8,7 @@ import yaml
 from gnuradio import gr, onebit
 from gnuradio.grc.core.platform import Platform
 from gnuradio.onebit.channels.emulator.scenario import shipped_scenarios
-from gnuradio.onebit.modulation import MODULATIONS
+from gnuradio.onebit.link.modulation import MODULATIONS
 from support import ROOT
 
 PAGES = {

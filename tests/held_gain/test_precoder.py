@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from gnuradio import onebit
-from gnuradio.onebit.evaluation.error_rates import propagate, score_precoder
-from gnuradio.onebit.modulation import MODULATIONS, get_modulation
+from gnuradio.onebit.evaluation.error_rates import score_precoder
+from gnuradio.onebit.link.modulation import MODULATIONS, get_modulation
+from gnuradio.onebit.link.propagation import propagate
 from held_gain.reference import held_gain
 from hypothesis import given
 from hypothesis import strategies as st

@@ -5,7 +5,7 @@ import pytest
 from gnuradio import onebit
 from gnuradio.onebit.evaluation import simulate
 from gnuradio.onebit.evaluation.error_rates import score_precoder
-from gnuradio.onebit.modulation import get_modulation
+from gnuradio.onebit.link.modulation import get_modulation
 from scipy.io import loadmat
 
 FAST, BEST = "held-gain-128x8-16qam-fast", "held-gain-128x8-16qam-best"

@@ -1,7 +1,7 @@
 import pytest
 from gnuradio import onebit
 from gnuradio.onebit.evaluation.error_rates import score_precoder
-from gnuradio.onebit.modulation import MODULATIONS, get_modulation
+from gnuradio.onebit.link.modulation import MODULATIONS, get_modulation
 from gnuradio.onebit.training import train
 from gnuradio.onebit.training.fitting import to_parameters
 from gnuradio.onebit.training.held_gain import make_plan

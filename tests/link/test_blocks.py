@@ -2,8 +2,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, onebit
-from gnuradio.onebit.modulation import MODULATIONS, get_modulation
-from gnuradio.onebit.pilots import equalize_frames, pilot_symbols
+from gnuradio.onebit.link.modulation import MODULATIONS, get_modulation
+from gnuradio.onebit.link.pilots import equalize_frames, pilot_symbols
 from support import complex_normal, run_flowgraph
 
 SOURCES = {"c": blocks.vector_source_c, "u": blocks.vector_source_b}

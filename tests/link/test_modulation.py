@@ -2,8 +2,8 @@ import pickle
 
 import numpy as np
 import pytest
-from gnuradio.onebit._noise import ComplexNoise
-from gnuradio.onebit.modulation import MODULATIONS, constellation, get_modulation
+from gnuradio.onebit.link.modulation import MODULATIONS, constellation, get_modulation
+from gnuradio.onebit.link.noise import ComplexNoise
 from scipy import special, stats
 from support import complex_normal
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from gnuradio.onebit.modulation import get_modulation
-from gnuradio.onebit.pilots import equalize_frames, estimate_gain, pilot_symbols
+from gnuradio.onebit.link.modulation import get_modulation
+from gnuradio.onebit.link.pilots import equalize_frames, estimate_gain, pilot_symbols
 from support import complex_normal
 
 SNR_DB_FOR_A_THOUSANDTH = {"bpsk": 6.8, "qpsk": 9.8, "8psk": 14.8, "16qam": 16.5, "64qam": 22.5}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import onebit
-from gnuradio.onebit import batch_precoder
+from gnuradio.onebit.precoding import batch
 from support import complex_normal
 
 NAME = "nno-c2po-128x8-16qam-t4"
@@ -34,7 +34,7 @@ def test_any_ordinary_array_gives_the_same_result(disguise):
 
 def test_a_long_call_is_sliced_without_a_trace(monkeypatch):
     whole = precode()
-    monkeypatch.setattr(batch_precoder, "_WORK_PER_CALL", 1)
+    monkeypatch.setattr(batch, "_WORK_PER_CALL", 1)
     np.testing.assert_equal(precode(), whole)
 
 

@@ -1,8 +1,8 @@
 """A plain reference for what a user hears, which shares no code with the radio package."""
 
 import numpy as np
-from gnuradio.onebit.modulation import get_modulation
-from gnuradio.onebit.pilots import pilot_symbols
+from gnuradio.onebit.link.modulation import get_modulation
+from gnuradio.onebit.link.pilots import pilot_symbols
 from support import complex_normal
 
 LEAD = 8  # symbols of silence before the first peak

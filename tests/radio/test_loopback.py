@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.onebit.cli.main import main
-from gnuradio.onebit.radio.loopback.packets import FileAssembler, PacketFormat
-from gnuradio.onebit.radio.loopback.score import Score
+from gnuradio.onebit.loopback.packets import FileAssembler, PacketFormat
+from gnuradio.onebit.loopback.score import Score
 from hypothesis import given
 from hypothesis import strategies as st
 from support import wait_until

@@ -2,7 +2,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, channels, gr, onebit
-from gnuradio.onebit.modulation import get_modulation
+from gnuradio.onebit.link.modulation import get_modulation
 from radio_graphs import places, run, source, tag
 from radio_signals import make_frames, waveform, with_noise
 from support import complex_normal, wait_until

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from gnuradio.onebit.modulation import get_modulation
-from gnuradio.onebit.pilots import equalize_frames
+from gnuradio.onebit.link.modulation import get_modulation
+from gnuradio.onebit.link.pilots import equalize_frames
 from gnuradio.onebit.radio.impairments import ImpairedPath, Impairments
 from gnuradio.onebit.radio.pulse import Pulse
 from gnuradio.onebit.radio.synchronizer import Frames, Synchronizer

@@ -8,7 +8,7 @@ import reference
 import torch
 from gnuradio import onebit
 from gnuradio.onebit.evaluation.error_rates import ExpectedErrors
-from gnuradio.onebit.modulation import MODULATIONS, get_modulation
+from gnuradio.onebit.link.modulation import MODULATIONS, get_modulation
 from gnuradio.onebit.training import c2po, fitting, losses
 from gnuradio.onebit.training.plan import Batch, Task
 from support import complex_normal

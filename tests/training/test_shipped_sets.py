@@ -11,7 +11,7 @@ from gnuradio import onebit
 from gnuradio.onebit.channels import channel_models, open_channel
 from gnuradio.onebit.channels.source import normalize_channels
 from gnuradio.onebit.cli.sets import parse_recorded_command
-from gnuradio.onebit.modulation import get_modulation
+from gnuradio.onebit.link.modulation import get_modulation
 from gnuradio.onebit.training.drops import Trial
 
 NAMES = [name for name in onebit.shipped_parameters() if "c2po" in name]

@@ -3,7 +3,7 @@
 import itertools
 from typing import TYPE_CHECKING, Any
 
-from .._files import PathLike
+from .._utils.files import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _native
-from ..batch_precoder import BatchPrecoder
 from ..channels import generate_channels
-from ..modulation import get_modulation
-from ..parameters import Parameters
+from ..link.modulation import get_modulation
+from ..precoding.batch import BatchPrecoder
+from ..precoding.parameters import Parameters
 from .timing import Sampler, repeat
 
 # Channels and outputs of one call, for each thread: far more than a core's own caches hold.

@@ -3,8 +3,8 @@
 from gnuradio import gr
 
 from .. import _native
-from .._checks import check_integer, check_power_and_threads, check_size
-from ..parameters import Parameters, ParameterSource
+from .._utils.checks import check_integer, check_power_and_threads, check_size
+from ..precoding.parameters import Parameters, ParameterSource
 
 _LARGEST_INT = 2**31 - 1
 

@@ -4,17 +4,24 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .._checks import check_choice, check_size
-from .._files import PathLike
+from .._utils.checks import check_choice, check_size
+from .._utils.files import PathLike
 from .emulator.scenario import SUFFIX, load_scenario, shipped_scenarios
 from .emulator.source import EmulatedSource
+from .files import open_file_source
 from .geometry import Geometry
 from .options import FILE_OPTIONS, GEOMETRY_OPTIONS, check_options, path_exists, split_spec
 from .rayleigh import RayleighSource
-from .source import NORMALIZATIONS, SPLITS, Channels, ChannelSource, Seed, seed_words
-
-DEFAULT_USERS = 8
-DEFAULT_ANTENNAS = 128
+from .source import (
+    DEFAULT_ANTENNAS,
+    DEFAULT_USERS,
+    NORMALIZATIONS,
+    SPLITS,
+    Channels,
+    ChannelSource,
+    Seed,
+    seed_words,
+)
 
 
 def channel_models() -> list[str]:
@@ -61,8 +68,6 @@ def open_channel(
         geometry = Geometry(**options)
         source = EmulatedSource(target, load_scenario(target), geometry, size, split, normalize)
     else:
-        from .files import open_file_source
-
         check_options(options, FILE_OPTIONS, f"the channel file {target}")
         source = open_file_source(
             target, users, antennas, split=split, normalize=normalize, **options

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._files import PathLike
+from .._utils.files import PathLike
 from .files.source import FileSource
 from .source import ChannelSource, Seed, mean_power, normalize_channels
 

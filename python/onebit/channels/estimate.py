@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._checks import check_number
-from .._noise import ComplexNoise
+from .._utils.checks import check_number
+from ..link.noise import ComplexNoise
 from .source import Channels, ChannelSource, Seed, mean_power, seed_sequence
 
 MAX_ERROR_DB = 100.0

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import check_integer, check_number
+from .._utils.checks import check_integer, check_number
 
 SPEED_OF_LIGHT = 299_792_458.0
 _RANGES = {

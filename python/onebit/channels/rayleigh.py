@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from .._checks import check_size
-from .._noise import ComplexNoise
+from .._utils.checks import check_size
+from ..link.noise import ComplexNoise
 from .source import Channels, ChannelSource, Seed, seed_sequence
 
 

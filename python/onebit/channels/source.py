@@ -8,11 +8,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import check_choice, check_integer
+from .._utils.checks import check_choice, check_integer
 
 Channels: TypeAlias = NDArray[np.complex64]  # [count, users, antennas]
 Seed = int | Sequence[int]
 
+DEFAULT_USERS = 8
+DEFAULT_ANTENNAS = 128
 NORMALIZATIONS = ("user", "drop", "none")
 SPLITS = ("training", "validation", "evaluation", "all")
 MAX_ENTRIES = 1 << 30  # in one array of channels: 8 GiB

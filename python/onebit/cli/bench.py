@@ -8,7 +8,7 @@ import argparse
 import json
 import sys
 
-from .._checks import (
+from .._utils.checks import (
     MAX_ITERATIONS,
     MAX_THREADS,
     check_choice,
@@ -18,7 +18,7 @@ from .._checks import (
 )
 from ..benchmark import report, suite
 from ..benchmark.workload import Workload
-from ..parameters import Parameters
+from ..precoding.parameters import Parameters
 from .streams import logs_to_stderr
 
 _WORKLOAD_OPTIONS = (

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from .. import __version__
-from .._checks import check_integer
+from .._utils.checks import check_integer
 from ..channels import ChannelSource, channel_models, open_channel
 from ..channels.describe import PERCENTILES, Survey
 from ..channels.files import saved_sets

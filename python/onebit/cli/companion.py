@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import NoReturn
 
-from ..parameters import shipped_folder
+from ..precoding.parameters import shipped_folder
 from .doctor import blocks_folder
 
 

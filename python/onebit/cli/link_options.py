@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from ..modulation import MODULATIONS
-from ..pilots import PILOTS, RECEIVERS
+from ..link.modulation import MODULATIONS
+from ..link.pilots import PILOTS, RECEIVERS
 from .channel_options import add_channel_arguments, add_estimate_arguments, channel_options
 
 _KEYWORDS = (

@@ -13,17 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_integer, check_number
-from .._files import atomic_path, check_writable
+from .._utils.checks import check_integer, check_number
+from .._utils.files import atomic_path, check_writable
 from ..channels import channel_models
 from ..evaluation.link import open_link
-from ..modulation import MODULATIONS
-from ..parameters import Parameters
+from ..link.modulation import MODULATIONS
+from ..loopback.air import Air
+from ..loopback.packets import MAX_FILE_BYTES, PacketFormat
+from ..loopback.session import Session
+from ..loopback.settings import FRAMES_PER_BURST, System
+from ..precoding.parameters import Parameters
 from ..radio.impairments import Impairments
-from ..radio.loopback.air import Air
-from ..radio.loopback.packets import MAX_FILE_BYTES, PacketFormat
-from ..radio.loopback.session import Session
-from ..radio.loopback.settings import FRAMES_PER_BURST, System
 from .link_options import whole_number
 
 DEFAULT_PRECODER = "held-gain-128x8-16qam-fast"

@@ -9,8 +9,8 @@ import re
 import sys
 from pathlib import Path
 
-from .._checks import check_integer
-from .._files import check_writable, write_text
+from .._utils.checks import check_integer
+from .._utils.files import check_writable, write_text
 from ..training import paper, paper_report
 from ..training.trainer import require_torch
 

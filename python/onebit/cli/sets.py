@@ -14,8 +14,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .._files import check_writable
-from ..parameters import Parameters, shipped_folder, shipped_parameters
+from .._utils.files import check_writable
+from ..precoding.parameters import Parameters, shipped_folder, shipped_parameters
 from ..training.record import format_power
 from . import train
 

@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from ..evaluation import simulation
-from ..pilots import FRAME_LENGTH
+from ..link.pilots import FRAME_LENGTH
 from .link_options import add_link_arguments, describe_link, link_options, whole_number
 from .streams import logs_to_stderr
 

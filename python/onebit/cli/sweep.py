@@ -11,10 +11,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .._files import check_writable
+from .._utils.files import check_writable
 from ..evaluation import Interval, SweepResult, plots, sweeping
 from ..evaluation.results import METRICS
-from ..pilots import FRAME_LENGTH
+from ..link.pilots import FRAME_LENGTH
 from ..plotting import figure
 from .link_options import add_link_arguments, describe_link, link_options, whole_number
 from .streams import logs_to_stderr

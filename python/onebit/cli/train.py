@@ -3,8 +3,8 @@
 import argparse
 import sys
 
-from ..modulation import MODULATIONS
-from ..parameters import Parameters
+from ..link.modulation import MODULATIONS
+from ..precoding.parameters import Parameters
 from ..training import TrainingInterrupted, train
 from ..training.record import format_scores
 from ..training.request import parse_option

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_integer
-from .._files import PathLike, check_writable, write_text
+from .._utils.checks import check_integer
+from .._utils.files import PathLike, check_writable, write_text
 from .experiment import Totals
 from .intervals import DropMoments
 from .stored import read_versioned, to_json

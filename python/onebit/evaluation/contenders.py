@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from .._checks import MAX_ITERATIONS, check_integer
-from ..parameters import Parameters, ParameterSource
-from . import baselines
+from .._utils.checks import MAX_ITERATIONS, check_integer
+from ..precoding import baselines
+from ..precoding.parameters import Parameters, ParameterSource
 
 Precoder = ParameterSource
 Precoders = Precoder | Sequence[Precoder] | Mapping[str, Precoder | Sequence[Precoder]]

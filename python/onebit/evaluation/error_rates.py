@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._checks import check_number
-from ..error_counts import wrong_bits
-from ..modulation import get_modulation
+from .._utils.checks import check_number
+from ..link.error_counts import wrong_bits
+from ..link.modulation import get_modulation
+from ..link.propagation import propagate
 
 Precode = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -196,11 +197,6 @@ def _first_power_below(curve: Callable[[float], float], level: float) -> float:
             below = _SEARCH_POWERS_DB[index - 1]
             return optimize.brentq(lambda power: curve(power) - level, below, power_db, xtol=1e-4)
     return math.inf
-
-
-def propagate(channels: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The noiseless `Hx`: [K,U,B], [K,L,B] -> [K,L,U]."""
-    return x @ channels.transpose(0, 2, 1)
 
 
 def score_precoder(

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from .._checks import check_integer
+from .._utils.checks import check_integer
 
 Result = TypeVar("Result")
 

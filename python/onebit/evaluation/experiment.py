@@ -7,15 +7,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .._noise import ComplexNoise
-from ..batch_precoder import BatchPrecoder
 from ..channels.estimate import draw_pairs
 from ..channels.source import seed_sequence
-from ..error_counts import wrong_bits
-from ..pilots import equalize_frames, pilot_symbols
-from .baselines import BASELINES
+from ..link.error_counts import wrong_bits
+from ..link.noise import ComplexNoise
+from ..link.pilots import equalize_frames, pilot_symbols
+from ..link.propagation import propagate
+from ..precoding.baselines import BASELINES
+from ..precoding.batch import BatchPrecoder
 from .contenders import Contender
-from .error_rates import ExpectedErrors, propagate
+from .error_rates import ExpectedErrors
 from .intervals import DropMoments
 from .link import Link
 

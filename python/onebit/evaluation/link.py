@@ -4,13 +4,13 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .._checks import check_choice, check_integer
-from .._files import PathLike
+from .._utils.checks import check_choice, check_integer
+from .._utils.files import PathLike
 from ..channels import ChannelSource, open_channel
 from ..channels.estimate import check_error_db
-from ..modulation import Modulation, get_modulation
-from ..parameters import Parameters
-from ..pilots import FRAME_LENGTH, PILOTS, RECEIVERS, check_frame
+from ..link.modulation import Modulation, get_modulation
+from ..link.pilots import FRAME_LENGTH, PILOTS, RECEIVERS, check_frame
+from ..precoding.parameters import Parameters
 
 DEFAULT_MODULATION = "16qam"
 

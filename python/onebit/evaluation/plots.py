@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._checks import check_choice
-from .._files import PathLike
-from ..modulation import get_modulation
+from .._utils.checks import check_choice
+from .._utils.files import PathLike
+from ..link.modulation import get_modulation
 from ..plotting import COLOURS, MARKERS, figure, literal
 from .results import METRICS, Curve, SweepResult
 from .simulation import SimulationResult

@@ -6,7 +6,7 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .._files import PathLike, write_text
+from .._utils.files import PathLike, write_text
 from .intervals import CONFIDENCE, Interval
 from .stored import read_versioned, to_json
 

@@ -9,8 +9,8 @@ from gnuradio import analog, blocks, gr
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from .._checks import check_integer
-from .._files import PathLike
+from .._utils.checks import check_integer
+from .._utils.files import PathLike
 from ..blocks import link as link_blocks
 from ..blocks.base import buffer_items
 from ..blocks.channel import imperfect_estimate, source_block
@@ -18,8 +18,8 @@ from ..blocks.precoder import precoder as precoder_block
 from ..channels import ChannelSource
 from ..channels.estimate import delay_in_items
 from ..channels.source import seed_sequence
-from ..parameters import Parameters, ParameterSource
-from .baselines import BASELINES
+from ..precoding.baselines import BASELINES
+from ..precoding.parameters import Parameters, ParameterSource
 from .intervals import DropMoments
 from .link import Link, open_link
 from .stored import to_json

@@ -5,8 +5,8 @@ import math
 from pathlib import Path
 from typing import Any
 
-from .._files import PathLike
-from .._text import decode_text
+from .._utils.files import PathLike
+from .._utils.text import decode_text
 
 MAX_BYTES = 256 << 20
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .._checks import check_integer, check_number
-from .._files import PathLike
+from .._utils.checks import check_integer, check_number
+from .._utils.files import PathLike
 from ..channels import ChannelSource
 from ..channels.files.source import FileSource
-from ..parameters import Parameters
-from ..pilots import FRAME_LENGTH
+from ..link.pilots import FRAME_LENGTH
+from ..precoding.parameters import Parameters
 from .checkpoint import Checkpoint
 from .contenders import Precoders, load_contenders
 from .error_rates import check_target_ber

@@ -1,1 +1,1 @@
-"""The signal processing and file formats behind the radio blocks, and the loopback link."""
+"""The signal processing and file formats behind the radio blocks."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import check_number
+from .._utils.checks import check_number
 from .acquisition import MAX_CARRIER_OFFSET
 from .pulse import PHASES, Interpolator
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .._checks import check_integer, check_number
+from .._utils.checks import check_integer, check_number
 
 SAMPLES_PER_SYMBOL = 2
 ROLLOFF = 0.35

@@ -12,9 +12,9 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import MAX_ANTENNAS, check_integer, check_number
-from .._files import PathLike, atomic_path, check_writable
-from .._text import decode_text
+from .._utils.checks import MAX_ANTENNAS, check_integer, check_number
+from .._utils.files import PathLike, atomic_path, check_writable
+from .._utils.text import decode_text
 
 VERSION = 1  # of our extension, which is the first number of its version in the file
 MAX_META_BYTES = 256 << 20

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import MAX_USERS, check_integer
-from ..modulation import Modulation, get_modulation
-from ..pilots import FRAME_LENGTH, PILOTS, check_frame, pilot_symbols
+from .._utils.checks import MAX_USERS, check_integer
+from ..link.modulation import Modulation, get_modulation
+from ..link.pilots import FRAME_LENGTH, PILOTS, check_frame, pilot_symbols
 from .acquisition import (
     STEPS_PER_SYMBOL,
     Candidate,
@@ -16,13 +16,13 @@ from .acquisition import (
     pilot_scores,
 )
 from .pulse import MAX_SAMPLES_PER_SYMBOL, PHASES, Interpolator, Pulse
-from .tracking import PROOF, FrameFit, Track, confirmed_frames, first_frame
+from .tracking import LOCK_LLR_THRESHOLD, FrameFit, Track, confirmed_frames, first_frame
 
 FRAME_LENGTHS = (16, 512)  # longer frames drift off their grid during a search
 LEAST_PILOTS = 4
 _SEARCH_SYMBOLS = 1024
 _LEAST_SEARCH_FRAMES = 8
-_PROOF_TO_LOCK = 3 * PROOF
+_ACQUISITION_LLR_THRESHOLD = 3 * LOCK_LLR_THRESHOLD
 _MOST_REFINEMENTS = 6
 _SETTLED = 0.02  # symbols or radians; a smaller correction is not worth reading the frames again
 _GUARD_SYMBOLS = 8  # room for corrections, and for a slow clock
@@ -43,7 +43,7 @@ class _Reading(NamedTuple):
     track: Track
     fit: FrameFit
     confirmed: slice
-    refuted: bool
+    lock_lost: bool
 
 
 class Synchronizer:
@@ -144,7 +144,7 @@ class Synchronizer:
         frames = self._values(times[candidate.likely])
         track = Track.acquired(start, self._carrier_offset(frames))
         reading = self._read(track, self._search_frames, locked=False)
-        if reading and reading.fit.evidence[reading.confirmed].sum() >= _PROOF_TO_LOCK:
+        if reading and reading.fit.evidence[reading.confirmed].sum() >= _ACQUISITION_LLR_THRESHOLD:
             return reading
         return None
 
@@ -170,7 +170,7 @@ class Synchronizer:
         for _ in range(_MOST_REFINEMENTS):
             fit, slopes = self._fit(track, frames)
             first = 0 if locked else first_frame(fit.evidence)
-            count, refuted = confirmed_frames(fit.evidence[first:], strict=locked)
+            count, lock_lost = confirmed_frames(fit.evidence[first:], strict=locked)
             confirmed = slice(first, first + count)
             if not count:
                 return None
@@ -179,15 +179,15 @@ class Synchronizer:
                 return None
             if np.max(np.abs(track.state - tried.state) * reach) < _SETTLED:
                 break
-        return _Reading(track, fit, confirmed, refuted)
+        return _Reading(track, fit, confirmed, lock_lost)
 
     def _accept(self, reading: _Reading) -> Frames:
-        track, fit, confirmed, refuted = reading
+        track, fit, confirmed, lock_lost = reading
         starts = track.times(confirmed.stop, self._length)[confirmed, 0]
         # Lost samples bring the next frame forward, into the last one.
         self._search_start = starts[-1] + len(self._pilots)
         self.last_track = track
-        if not refuted:
+        if not lock_lost:
             self.track = track.advanced(confirmed.stop * self._length)
         audible = fit.audible(confirmed)
         return Frames(

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..modulation import Modulation
-from ..pilots import estimate_gain
+from ..link.modulation import Modulation
+from ..link.pilots import estimate_gain
 
-PROOF = 14.0  # the evidence, in nats, that confirms frames
-_REFUTATION = -1.5 * PROOF  # the most that one frame counts against the lock; two end it
+LOCK_LLR_THRESHOLD = 14.0  # the log-likelihood ratio, in nats, that confirms frames
+_LOWEST_FRAME_LLR = -1.5 * LOCK_LLR_THRESHOLD  # so that it takes two bad frames to lose lock
 _FITTING_ALLOWANCE = 3.0  # what fitting a gain and a noise level gains on noise alone
 _MOST_WEAK_FRAMES = 4
 _LEAST_VARIANCE = 1e-3
@@ -105,15 +105,17 @@ class FrameFit:
         self.data_evidence = np.sum(as_data - gaussian[:, len(pilots) :], axis=1)
         # Neither part is proof alone. Data fits as well when the frame is a whole symbol off, and
         # pilots when the carrier offset is wrong.
-        both = np.minimum(for_pilots, PROOF * 0.75) + self.data_evidence
+        both = np.minimum(for_pilots, LOCK_LLR_THRESHOLD * 0.75) + self.data_evidence
         total = np.where(for_pilots > 1, both, for_pilots) - _FITTING_ALLOWANCE
-        self.evidence = np.where(heard, total, _REFUTATION).clip(_REFUTATION, PROOF)
+        self.evidence = np.where(heard, total, _LOWEST_FRAME_LLR).clip(
+            _LOWEST_FRAME_LLR, LOCK_LLR_THRESHOLD
+        )
 
     def audible(self, among: slice) -> NDArray[np.bool_]:
         """Which of those frames hold more than the noise that the others show."""
         evidence = self.evidence[among]
         noise = np.median(self._noise[among][evidence > 0])
-        return (evidence >= PROOF) | (self._power[among] > 2 * noise)
+        return (evidence >= LOCK_LLR_THRESHOLD) | (self._power[among] > 2 * noise)
 
     def gradient(self, slopes: NDArray, among: slice) -> tuple[NDArray, NDArray]:
         """The log-likelihood's gradient [3] and information [3, 3] in a Track's state.
@@ -133,13 +135,13 @@ class FrameFit:
 
 
 def first_frame(evidence: NDArray) -> int:
-    """Where the first run of frames that gathers PROOF begins; len(evidence) if none does."""
+    """Where the first run of frames that reaches the lock threshold begins, or len(evidence)."""
     # Ahead of strong frames, a weak one is likelier to be chance than part of their run.
-    bar = PROOF / 2 if np.count_nonzero(evidence >= PROOF) >= 3 else 0
+    bar = LOCK_LLR_THRESHOLD / 2 if np.count_nonzero(evidence >= LOCK_LLR_THRESHOLD) >= 3 else 0
     first, credit = 0, 0.0
     for index, value in enumerate(evidence):
         credit += value if credit or value > bar else 0
-        if credit >= PROOF:
+        if credit >= LOCK_LLR_THRESHOLD:
             return first
         if credit <= 0:
             first, credit = index + 1, 0.0
@@ -147,7 +149,7 @@ def first_frame(evidence: NDArray) -> int:
 
 
 def confirmed_frames(evidence: NDArray, strict: bool) -> tuple[int, bool]:
-    """How many leading frames are confirmed, and whether those after them refute the lock.
+    """How many leading frames are confirmed, and whether those after them show that lock is lost.
 
     A weak frame is confirmed by the ones that follow it, so a fade drops nothing. Weak frames are
     also what a lock gives after slipping by half a symbol. So if `strict`, only a strong frame
@@ -156,8 +158,10 @@ def confirmed_frames(evidence: NDArray, strict: bool) -> tuple[int, bool]:
     confirmed, credit = 0, 0.0
     for index, value in enumerate(evidence):
         credit += value
-        if credit >= PROOF and (value >= PROOF or not strict):
+        if credit >= LOCK_LLR_THRESHOLD and (value >= LOCK_LLR_THRESHOLD or not strict):
             confirmed, credit = index + 1, 0.0
-        elif credit < -2 * PROOF or (strict and index - confirmed >= _MOST_WEAK_FRAMES):
+        elif credit < -2 * LOCK_LLR_THRESHOLD or (
+            strict and index - confirmed >= _MOST_WEAK_FRAMES
+        ):
             return confirmed, True
     return confirmed, not confirmed

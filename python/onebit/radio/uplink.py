@@ -7,7 +7,7 @@ users' delays: a delay only turns that user's row of H, and its receiver takes t
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import MAX_USERS, check_integer
+from .._utils.checks import MAX_USERS, check_integer
 
 PILOT_LENGTH = 64
 MAX_PILOT_LENGTH = 4096

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._checks import check_integer, check_size
+from ..._utils.checks import check_integer, check_size
 from ...channels.estimate import add_error, check_error_db, error_noise
 from ..base import SyncBlock, vector
 

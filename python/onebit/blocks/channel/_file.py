@@ -1,7 +1,7 @@
 """The block that streams channel matrices from a file."""
 
-from ..._checks import check_size
-from ..._files import PathLike
+from ..._utils.checks import check_size
+from ..._utils.files import PathLike
 from ...channels.files import open_file_source
 from ._sources import source_block
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._checks import check_size
-from ..._files import PathLike
+from ..._utils.checks import check_size
+from ..._utils.files import PathLike
 from ...channels import open_channel
 from ...channels.source import ChannelSource, Seed, StreamReader, seed_words
 from ..base import WORK_DONE, SyncBlock, vector

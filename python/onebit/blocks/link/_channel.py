@@ -7,8 +7,8 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..._checks import check_integer, check_number, check_size
-from ..._noise import ComplexNoise
+from ..._utils.checks import check_integer, check_number, check_size
+from ...link.noise import ComplexNoise
 from ..base import GeneralBlock, vector
 
 MAX_POWER_DB = 300.0

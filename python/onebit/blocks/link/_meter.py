@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._checks import MAX_USERS, check_integer
-from ...error_counts import ErrorCounts, count_errors
-from ...modulation import get_modulation
+from ..._utils.checks import MAX_USERS, check_integer
+from ...link.error_counts import ErrorCounts, count_errors
+from ...link.modulation import get_modulation
 from ..base import GeneralBlock, ports, vector
 
 

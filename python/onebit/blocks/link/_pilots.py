@@ -7,9 +7,9 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..._checks import MAX_USERS, check_integer
-from ...modulation import get_modulation
-from ...pilots import FRAME_LENGTH, PILOTS, check_frame, equalize_frames, pilot_symbols
+from ..._utils.checks import MAX_USERS, check_integer
+from ...link.modulation import get_modulation
+from ...link.pilots import FRAME_LENGTH, PILOTS, check_frame, equalize_frames, pilot_symbols
 from ..base import GeneralBlock, vector
 from ._symbols import decision_ports, write_decisions
 

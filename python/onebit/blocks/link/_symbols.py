@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._checks import MAX_USERS, check_integer, check_number
-from ...modulation import Modulation, get_modulation
+from ..._utils.checks import MAX_USERS, check_integer, check_number
+from ...link.modulation import Modulation, get_modulation
 from ..base import GeneralBlock, SyncBlock, ports, vector
 
 

@@ -7,7 +7,7 @@ import pmt
 from gnuradio import blocks, gr
 from numpy.typing import ArrayLike, NDArray
 
-from ..._checks import check_integer, check_number, check_size
+from ..._utils.checks import check_integer, check_number, check_size
 from ...radio.uplink import PILOT_LENGTH, check_calibration, estimate_channel, uplink_pilots
 from ..base import GeneralBlock, ports, vector
 

@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..._checks import MAX_ANTENNAS, check_integer, check_number
+from ..._utils.checks import MAX_ANTENNAS, check_integer, check_number
 from ...radio.fronthaul import pack_signs, packed_size, unpack_signs
 from ..base import SyncBlock, vector
 

@@ -8,8 +8,8 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from ...modulation import get_modulation
-from ...pilots import FRAME_LENGTH, PILOTS
+from ...link.modulation import get_modulation
+from ...link.pilots import FRAME_LENGTH, PILOTS
 from ...radio.pulse import ROLLOFF, SAMPLES_PER_SYMBOL, Pulse
 from ...radio.synchronizer import Frames, Synchronizer
 from ..base import GeneralBlock

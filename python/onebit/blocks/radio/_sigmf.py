@@ -9,8 +9,8 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..._checks import MAX_ANTENNAS, check_integer
-from ..._files import PathLike
+from ..._utils.checks import MAX_ANTENNAS, check_integer
+from ..._utils.files import PathLike
 from ...radio.recording import Recording, RecordingWriter, Tag
 from ..base import WORK_DONE, SyncBlock
 from ._ports import antenna_ports, write_antennas

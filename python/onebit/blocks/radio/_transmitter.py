@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..._checks import MAX_ANTENNAS, check_integer, check_number
+from ..._utils.checks import MAX_ANTENNAS, check_integer, check_number
 from ...radio.pulse import ROLLOFF, SAMPLES_PER_SYMBOL, Pulse, PulseShaper
 from ..base import GeneralBlock
 from ._ports import antenna_ports, write_antennas

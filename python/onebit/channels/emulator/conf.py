@@ -4,7 +4,7 @@ import hashlib
 import re
 from pathlib import Path
 
-from ..._text import decode_text
+from ..._utils.text import decode_text
 
 MAX_BYTES = 1 << 20
 MAX_MAGNITUDE = 1e6

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._checks import check_size
+from ..._utils.checks import check_size
 from ..geometry import Geometry
 from ..source import Channels, ChannelSource, Seed, normalize_channels, seed_sequence
 from .coefficients import Array

@@ -6,7 +6,7 @@ settles its axes, `ChannelFile` reads it as [drop, user, antenna], and `FileSour
 
 from numpy.typing import NDArray
 
-from ..._files import PathLike
+from ..._utils.files import PathLike
 from .channel_file import ChannelFile
 from .source import open_file_source
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..._checks import MAX_ANTENNAS
+from ..._utils.checks import MAX_ANTENNAS
 from .arrays import StackedArray, StoredArray
 
 UNUSED = "1"  # an axis of length 1

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._checks import MAX_ANTENNAS, check_integer
-from ..._files import PathLike
+from ..._utils.checks import MAX_ANTENNAS, check_integer
+from ..._utils.files import PathLike
 from .arrays import (
     MAX_LOADED_BYTES,
     MAX_STREAMED_BYTES,

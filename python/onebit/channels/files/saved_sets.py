@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._files import PathLike, atomic_path, check_writable
+from ..._utils.files import PathLike, atomic_path, check_writable
 from .arrays import MAX_LOADED_BYTES, MAX_STREAMED_BYTES, Contents, check_bytes
 
 FORMAT = "gr-onebit-channels"

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._checks import MAX_USERS, check_choice, check_size
-from ..._files import PathLike
-from .._open import DEFAULT_USERS
+from ..._utils.checks import MAX_USERS, check_choice, check_size
+from ..._utils.files import PathLike
 from ..source import (
+    DEFAULT_USERS,
     NORMALIZATIONS,
     SPLITS,
     Channels,

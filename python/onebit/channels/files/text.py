@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._text import decode_text
+from ..._utils.text import decode_text
 from .arrays import Contents, LoadedArray, join_parts, listing
 from .text_cells import cell_value, decimal_marks, is_imaginary, split_at_spaces
 

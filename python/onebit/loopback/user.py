@@ -9,9 +9,9 @@ import pmt
 from gnuradio import blocks, gr, zeromq
 from numpy.typing import NDArray
 
-from ...blocks.base import WORK_DONE, GeneralBlock, SyncBlock, vector
-from ...blocks.radio import radio_receiver
-from ...modulation import get_modulation
+from ..blocks.base import WORK_DONE, GeneralBlock, SyncBlock, vector
+from ..blocks.radio import radio_receiver
+from ..link.modulation import get_modulation
 from .packets import FileAssembler, PacketFormat
 from .process import Parent
 from .settings import FRAME_SAMPLES, FRAMES_PER_BURST, socket_block

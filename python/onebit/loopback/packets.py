@@ -11,8 +11,8 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from ...modulation import get_modulation
-from ...pilots import FRAME_LENGTH, PILOTS
+from ..link.modulation import get_modulation
+from ..link.pilots import FRAME_LENGTH, PILOTS
 from .settings import FRAMES_PER_BURST
 
 MAX_FILE_BYTES = 16 << 20

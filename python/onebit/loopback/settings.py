@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...parameters import Parameters
-from ...pilots import FRAME_LENGTH
-from ..pulse import Pulse
+from ..link.pilots import FRAME_LENGTH
+from ..precoding.parameters import Parameters
+from ..radio.pulse import Pulse
 
 FRAMES_PER_BURST = 32
 PULSE = Pulse()

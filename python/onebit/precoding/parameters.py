@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from . import _native
-from ._files import PathLike, write_text
+from .. import _native
+from .._utils.files import PathLike, write_text
 
 
 class _UnknownName(FileNotFoundError, ValueError):

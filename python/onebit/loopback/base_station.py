@@ -8,12 +8,12 @@ import pmt
 from gnuradio import gr, zeromq
 from numpy.typing import NDArray
 
-from ...blocks.base import SyncBlock, vector
-from ...blocks.link import pilot_inserter, symbol_mapper
-from ...blocks.precoder import precoder
-from ...blocks.radio import channel_estimator, radio_transmitter
-from ...modulation import get_modulation
-from ...pilots import FRAME_LENGTH, PILOTS
+from ..blocks.base import SyncBlock, vector
+from ..blocks.link import pilot_inserter, symbol_mapper
+from ..blocks.precoder import precoder
+from ..blocks.radio import channel_estimator, radio_transmitter
+from ..link.modulation import get_modulation
+from ..link.pilots import FRAME_LENGTH, PILOTS
 from .packets import PacketFormat
 from .process import Parent
 from .settings import ANY_LOCAL_PORT, FRAMES_PER_BURST, System, socket_block

@@ -6,7 +6,7 @@ import operator
 from collections.abc import Collection
 from typing import TypeVar
 
-from . import _native
+from .. import _native
 
 Choice = TypeVar("Choice")
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks import check_choice
+from .._utils.checks import check_choice
 
 MODULATIONS = ("bpsk", "qpsk", "8psk", "16qam", "64qam")
 MAX_SOFT_BIT = 1e4  # far beyond certainty, yet safe to add up in a decoder

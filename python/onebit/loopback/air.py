@@ -12,12 +12,12 @@ import numpy as np
 from gnuradio import gr, zeromq
 from numpy.typing import NDArray
 
-from ..._noise import ComplexNoise
-from ...blocks.base import GeneralBlock, SyncBlock, vector
-from ...blocks.radio._transmitter import transmit_gain
-from ...channels.source import ChannelSource
-from ..impairments import ImpairedPath, Impairments
-from ..uplink import uplink_pilots
+from ..blocks.base import GeneralBlock, SyncBlock, vector
+from ..blocks.radio._transmitter import transmit_gain
+from ..channels.source import ChannelSource
+from ..link.noise import ComplexNoise
+from ..radio.impairments import ImpairedPath, Impairments
+from ..radio.uplink import uplink_pilots
 from .process import Parent
 from .settings import (
     ANY_LOCAL_PORT,

@@ -8,7 +8,7 @@ expectation-maximisation then refines with soft decisions on the rest of the fra
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks import MAX_USERS, check_integer
+from .._utils.checks import MAX_USERS, check_integer
 from .modulation import Modulation, get_modulation
 
 RECEIVERS = ("ideal", "pilot", "blind")  # told beta; given pilots; given nothing

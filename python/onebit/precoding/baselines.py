@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .error_rates import propagate
+from ..link.propagation import propagate
 
 ITERATIONS = 100
 _SQUID_STEP = 1.0  # of the splitting, for channel entries of unit mean power

@@ -6,8 +6,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native
-from ._checks import check_power_and_threads, check_size
+from .. import _native
+from .._utils.checks import check_power_and_threads, check_size
 from .parameters import Parameters, ParameterSource
 
 ComplexArray: TypeAlias = NDArray[np.complex64]

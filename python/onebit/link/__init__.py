@@ -1,0 +1,1 @@
+"""The mathematics of a link: modulation, pilots, propagation, noise and error counts."""

@@ -1,0 +1,1 @@
+"""Precoders on arrays: the C++ kernel, its parameter sets, and precoders written in Python."""
