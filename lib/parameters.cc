@@ -61,9 +61,13 @@ c2po_settings read_c2po(const field_reader& fields)
 
 algorithm_settings read_settings(const field_reader& fields)
 {
-    const std::string algorithm = fields.choice("algorithm", { "c2po", "held-gain", "zf", "mrt" });
+    const std::string algorithm =
+        fields.choice("algorithm", { "c2po", "c3po", "held-gain", "zf", "mrt" });
     if (algorithm == "c2po") {
         return read_c2po(fields);
+    }
+    if (algorithm == "c3po") {
+        return c3po_settings{ read_c2po(fields) };
     }
     if (algorithm == "held-gain") {
         return read_held_gain(fields);

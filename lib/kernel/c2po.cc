@@ -5,6 +5,8 @@
 //     x <- clip(rho (x - tau H^H e)),  e = the part of H x that is orthogonal to s,
 //
 // and send the signs of x. Here x is kept in units of the clip level.
+//
+// C3PO (Castaneda et al., 2018) is the same iteration with an octagon in place of the square.
 #include "kernel/engine.h"
 
 #include <gnuradio/onebit/limits.h>
@@ -18,17 +20,19 @@
 #define HWY_TARGET_INCLUDE "kernel/c2po.cc"
 #include <hwy/foreach_target.h>
 
+#include "kernel/alphabets-inl.h"
 #include "kernel/driver-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::kernel::HWY_NAMESPACE {
 namespace {
 
+template <class Alphabet>
 class c2po
 {
 public:
     c2po(const downlink& link, c2po_settings settings)
-        : d_link(link), d_settings(std::move(settings)), d_amplitude(link.one_bit_amplitude())
+        : d_link(link), d_settings(std::move(settings)), d_amplitude(Alphabet::amplitude(link))
     {
     }
 
@@ -65,7 +69,7 @@ public:
                 return splat(rho) * load_block(x, block);
             });
         }
-        take_signs<Layout>(x, d_link.antennas); // even if diverging parameters have made it NaN
+        quantize<Alphabet, Layout>(x, d_link.antennas);
     }
 
     template <class Layout>
@@ -75,7 +79,6 @@ public:
     }
 
     float amplitude() const { return d_amplitude; }
-    static bool one_bit() { return true; }
 
 private:
     float step(size_t t) const { return -d_settings.tau[t] * d_gain * d_gain; }
@@ -93,12 +96,12 @@ private:
         }
     }
 
-    /// x <- clip(start + h^H y)
+    /// x <- project(start + h^H y)
     template <class Layout, class Start>
     static HWY_NOINLINE void update(const matrix& h, group& vectors, Start start)
     {
         const auto finish = [x = vectors.x.data()](size_t block, const cvec& sum)
-                                ONEBIT_INLINE { store_block(x, block, clip(sum, splat(1.0F))); };
+                                ONEBIT_INLINE { store_block(x, block, Alphabet::project(sum)); };
         multiply_adjoint<Layout>(h, vectors.y.data(), start, finish, vectors.prefetch);
     }
 
@@ -110,7 +113,12 @@ private:
 
 std::unique_ptr<engine> make_c2po(const downlink& link, const c2po_settings& settings)
 {
-    return std::make_unique<driver<c2po>>(link, settings);
+    return std::make_unique<driver<c2po<square>>>(link, settings);
+}
+
+std::unique_ptr<engine> make_c3po(const downlink& link, const c3po_settings& settings)
+{
+    return std::make_unique<driver<c2po<octagon>>>(link, settings);
 }
 
 } // namespace
@@ -149,6 +157,13 @@ make_engine(target where, const downlink& link, const c2po_settings& settings)
 {
     check(settings);
     return for_target(where, ONEBIT_VERSIONS(make_c2po))(link, settings);
+}
+
+std::unique_ptr<engine>
+make_engine(target where, const downlink& link, const c3po_settings& settings)
+{
+    check(settings);
+    return for_target(where, ONEBIT_VERSIONS(make_c3po))(link, settings);
 }
 
 } // namespace gr::onebit::kernel

@@ -47,7 +47,6 @@ HWY_INLINE cvec matched_beta(const channel& link, group& vectors)
 ///     template <class Layout> void precode(const channel&, group&);   // fills group.x
 ///     template <class Layout> cvec beta(const channel&, group&);      // for channel.h and group.x
 ///     float amplitude() const;   // what is sent is amplitude() * group.x
-///     bool one_bit() const;
 ///
 /// A lane's result must not depend on other lanes of vectors_in_lanes, or on earlier groups.
 /// Without BothLayouts, the Layout is always vectors_in_lanes.
@@ -140,6 +139,9 @@ private:
         for (size_t i = 0; i < count; ++i) {
             const fault found = d_group.length.data()[i] > 0.0F ? state : fault::bad_symbols;
             faults += found != fault::none ? 1 : 0;
+            if (found == fault::bad_symbols) {
+                silence(work, first + i, first + i + 1);
+            }
             if (work.faults != nullptr) {
                 work.faults[first + i] = found;
             }
@@ -181,12 +183,14 @@ private:
         }
     }
 
+    void silence(const batch& work, size_t first, size_t end) const
+    {
+        std::fill(work.x + first * d_link.antennas, work.x + end * d_link.antennas, 0.0F);
+    }
+
     size_t write_bad_channel(const batch& work, size_t first, size_t end) const
     {
-        const float level = d_algorithm.one_bit() ? d_link.one_bit_amplitude() : 0.0F;
-        std::fill(work.x + first * d_link.antennas,
-                  work.x + end * d_link.antennas,
-                  std::complex<float>(level, level));
+        silence(work, first, end);
         if (work.beta != nullptr) {
             std::fill(work.beta + first, work.beta + end, 0.0F);
         }

@@ -36,6 +36,7 @@ public:
 
 // One for each algorithm. They throw std::invalid_argument on bad settings.
 std::unique_ptr<engine> make_engine(target, const downlink&, const c2po_settings&);
+std::unique_ptr<engine> make_engine(target, const downlink&, const c3po_settings&);
 std::unique_ptr<engine> make_engine(target, const downlink&, const linear_settings&);
 std::unique_ptr<engine> make_engine(target, const downlink&, const held_gain_settings&);
 

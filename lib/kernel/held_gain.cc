@@ -25,24 +25,45 @@ namespace {
 /// errors until a channel's scale, or the SIMD target, changed the bits.
 HWY_INLINE vec snap(vec value) { return splat(0.5F) * hn::Round(clip(value + value, splat(2.0F))); }
 
+/// For an ill-conditioned channel: one more sweep halfway between each two, as its gain is near
+/// the rounding error, and less regularization, so that the weak direction is corrected too.
+held_gain_settings for_ill_conditioned(held_gain_settings settings)
+{
+    settings.regularization /= 3.0F;
+    for (auto* schedule : { &settings.tau, &settings.push, &settings.memory, &settings.stretch }) {
+        std::vector<float> finer(2 * schedule->size() - 1);
+        for (size_t t = 0; t < finer.size(); ++t) {
+            finer[t] = 0.5F * (*schedule)[t / 2] + 0.5F * (*schedule)[(t + 1) / 2];
+        }
+        *schedule = std::move(finer);
+    }
+    return settings;
+}
+
 /// Each antenna waits for the one before it, so only symbol vectors can share the lanes.
 class held_gain
 {
 public:
-    held_gain(const downlink& link, held_gain_settings settings)
-        : d_link(link), d_settings(std::move(settings)), d_channel(link), d_aim(link.users),
-          d_residual(link.users)
+    held_gain(const downlink& link, const held_gain_settings& settings)
+        : d_link(link), d_usual(settings), d_ill_conditioned(for_ill_conditioned(settings)),
+          d_channel(link), d_aim(link.users), d_residual(link.users)
     {
     }
 
-    void prepare(channel& link) { d_channel.prepare(link, d_settings); }
+    void prepare(channel& link)
+    {
+        constexpr float ill_conditioned_below = 1.0F / 64; // 18 dB under the mean user
+        d_is_ill_conditioned =
+            d_channel.choose_users(link, d_usual.weakest_user) < ill_conditioned_below;
+        d_channel.prepare(link, settings());
+    }
 
     template <class Layout>
     void precode(const channel& link, group& vectors)
     {
         static_assert(std::is_same_v<Layout, vectors_in_lanes>);
         start(link.h(), vectors);
-        const size_t last = d_settings.tau.size() - 1;
+        const size_t last = settings().tau.size() - 1;
         for (size_t t = 0; t < last; ++t) {
             take_aim(vectors.symbols.data(), t);
             sweep(link.h(), vectors, t, [](vec v) ONEBIT_INLINE { return snap(v); });
@@ -58,9 +79,13 @@ public:
     }
 
     float amplitude() const { return d_link.one_bit_amplitude(); }
-    bool one_bit() const { return true; }
 
 private:
+    const held_gain_settings& settings() const
+    {
+        return d_is_ill_conditioned ? d_ill_conditioned : d_usual;
+    }
+
     /// Zero-forcing, overdriven and clipped.
     void start(const matrix& h, group& vectors)
     {
@@ -73,7 +98,7 @@ private:
             d_channel.inverse(),
             d_aim.data(),
             [](size_t) ONEBIT_INLINE { return czero(); },
-            [x, drive = d_settings.start](size_t antenna, const cvec& sum)
+            [x, drive = settings().start](size_t antenna, const cvec& sum)
                 ONEBIT_INLINE { store_block(x, antenna, clip(splat(drive) * sum, splat(1.0F))); },
             vectors.prefetch);
         multiply<vectors_in_lanes>(h, d_link.users, x, vectors.y.data(), vectors.prefetch);
@@ -87,9 +112,9 @@ private:
     void take_aim(const float* symbols, size_t t)
     {
         constexpr float level_tolerance = 1e-3F;
-        const vec level = splat(d_settings.outer_level);
+        const vec level = splat(settings().outer_level);
         const vec gain = splat(d_channel.gain());
-        const vec stretch = splat(d_settings.stretch[t]);
+        const vec stretch = splat(settings().stretch[t]);
         for (size_t part = 0; part < 2 * lanes * d_link.users; part += lanes) {
             const vec symbol = hn::Load(floats{}, symbols + part);
             const vec old = hn::Load(floats{}, d_residual.data() + part);
@@ -98,9 +123,9 @@ private:
                 hn::Lt(hn::Abs(hn::Abs(symbol) - level), splat(level_tolerance) * level);
             const vec outward = hn::IfThenElseZero(outer, sign(symbol));
             const vec error = gain * hn::MulAdd(stretch, outward, symbol) - received;
-            const vec wanted = hn::MulAdd(splat(d_settings.memory[t]), old, error);
+            const vec wanted = hn::MulAdd(splat(settings().memory[t]), old, error);
             const vec residual = hn::IfThenElse(
-                hn::Lt(wanted * outward, splat(0.0F)), splat(d_settings.pullback) * wanted, wanted);
+                hn::Lt(wanted * outward, splat(0.0F)), splat(settings().pullback) * wanted, wanted);
             hn::Store(residual, floats{}, d_residual.data() + part);
             hn::Store(received + residual, floats{}, d_aim.data() + part);
         }
@@ -115,8 +140,8 @@ private:
     HWY_NOINLINE void sweep(const matrix& h, group& vectors, size_t t, Limit limit)
     {
         const size_t last = d_link.antennas - 1;
-        const vec tau = splat(d_settings.tau[t]);
-        const vec growth = splat(1.0F + d_settings.tau[t] * d_settings.push[t]);
+        const vec tau = splat(settings().tau[t]);
+        const vec growth = splat(1.0F + settings().tau[t] * settings().push[t]);
         const residual_pass pass{
             h.row(0), d_channel.corrections().row(0), h.stride(), d_link.users, d_residual.data()
         };
@@ -168,7 +193,9 @@ private:
     };
 
     downlink d_link;
-    held_gain_settings d_settings;
+    held_gain_settings d_usual;
+    held_gain_settings d_ill_conditioned;
+    bool d_is_ill_conditioned = false; ///< the present channel
     held_gain_channel d_channel;
     cvec_array d_aim;      ///< what the sweep steers h x towards
     cvec_array d_residual; ///< the aim minus h x

@@ -28,18 +28,46 @@ public:
     {
     }
 
-    void prepare(channel& link, const held_gain_settings& settings)
+    /// Takes the user with the most power outside the span of those already taken, until that is
+    /// below `weakest_user`: Gaussian elimination with pivoting. Returns that power for the last
+    /// user taken. Powers are relative to the mean user's.
+    float choose_users(channel& link, float weakest_user)
     {
-        const float mean_energy = link.energy() / static_cast<float>(d_served.size());
-        if (!choose_users(link.gram(), settings.weakest_user * mean_energy)) {
-            link.mark_rank_deficient();
+        const size_t users = d_served.size();
+        const float mean = mean_energy(link);
+        std::copy_n(link.gram().row(0), users * d_gram.stride(), d_gram.row(0));
+        std::fill(d_served.begin(), d_served.end(), false);
+        float least = mean;
+        for (size_t taken = 0; taken < users; ++taken) {
+            size_t best = 0;
+            float most = 0.0F;
+            for (size_t user = 0; user < users; ++user) {
+                const float energy = load_number(d_gram.row(user), user).real();
+                if (!d_served[user] && energy > most) {
+                    best = user;
+                    most = energy;
+                }
+            }
+            if (most < weakest_user * mean) {
+                link.mark_rank_deficient();
+                break;
+            }
+            d_served[best] = true;
+            eliminate(best, most);
+            least = most;
         }
+        return least / mean;
+    }
+
+    /// For the users that choose_users took.
+    void prepare(const channel& link, const held_gain_settings& settings)
+    {
         const double inverse_energy = solve(link, 0.0F, d_inverse);
         // With z = Z s, h x = a s implies a |z|^2 = Re(z^H x) <= |z|_1. Unlike the gain of ZF,
         // this bound knows that an idle antenna cannot lend its power to the others.
         d_gain = static_cast<float>(std::sqrt(2.0) * settings.gain *
                                     sum_of_column_norms(d_inverse) / inverse_energy);
-        solve(link, settings.regularization * mean_energy, d_corrections);
+        solve(link, settings.regularization * mean_energy(link), d_corrections);
         normalize_corrections(link.h());
         compute_couplings(link.h());
     }
@@ -57,30 +85,9 @@ public:
     const float* couplings() const { return d_couplings.row(0); }
 
 private:
-    /// Takes the user with the most energy outside the span of those already taken, until that is
-    /// too little: Gaussian elimination with pivoting. Returns whether it took them all.
-    bool choose_users(const matrix& gram, float least_energy)
+    float mean_energy(const channel& link) const
     {
-        const size_t users = d_served.size();
-        std::copy_n(gram.row(0), users * gram.stride(), d_gram.row(0));
-        std::fill(d_served.begin(), d_served.end(), false);
-        for (size_t taken = 0; taken < users; ++taken) {
-            size_t best = 0;
-            float most = 0.0F;
-            for (size_t user = 0; user < users; ++user) {
-                const float energy = load_number(d_gram.row(user), user).real();
-                if (!d_served[user] && energy > most) {
-                    best = user;
-                    most = energy;
-                }
-            }
-            if (most < least_energy) {
-                return false;
-            }
-            d_served[best] = true;
-            eliminate(best, most);
-        }
-        return true;
+        return link.energy() / static_cast<float>(d_served.size());
     }
 
     void eliminate(size_t pivot, float energy)

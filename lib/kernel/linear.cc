@@ -10,6 +10,7 @@
 #define HWY_TARGET_INCLUDE "kernel/linear.cc"
 #include <hwy/foreach_target.h>
 
+#include "kernel/alphabets-inl.h"
 #include "kernel/driver-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -41,7 +42,7 @@ public:
         const matrix& w = d_inverse ? *d_inverse : link.h();
         multiply_adjoint<Layout>(w, vectors.symbols.data(), vectors.x.data(), vectors.prefetch);
         if (d_quantize) {
-            take_signs<Layout>(vectors.x.data(), d_link.antennas);
+            quantize<square, Layout>(vectors.x.data(), d_link.antennas);
         }
     }
 
@@ -52,7 +53,6 @@ public:
     }
 
     float amplitude() const { return d_amplitude; }
-    bool one_bit() const { return d_quantize; }
 
 private:
     downlink d_link;

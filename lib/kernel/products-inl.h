@@ -186,16 +186,6 @@ HWY_INLINE cvec inner_product(const float* a, const float* b, size_t entries)
     return { Layout::total(sum.re), Layout::total(sum.im) };
 }
 
-/// Replaces each real and imaginary part by +1 or -1.
-template <class Layout>
-HWY_INLINE void take_signs(float* x, size_t entries)
-{
-    for (size_t block = 0; block < Layout::count(entries); ++block) {
-        const cvec value = load_block(x, block);
-        store_block(x, block, { sign(value.re), sign(value.im) });
-    }
-}
-
 } // namespace gr::onebit::kernel::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 

@@ -81,9 +81,29 @@ rows dual_rows(const rows& h)
     return w;
 }
 
-} // namespace
+number onto_square(number z, double level)
+{
+    return { std::clamp(z.real(), -level, level), std::clamp(z.imag(), -level, level) };
+}
 
-column c2po(rows h, const column& s, const c2po_settings& settings)
+/// The nearest point of any of the eight edges, unless z lies inside them all.
+number onto_octagon(number z, double radius)
+{
+    bool inside = true;
+    number nearest = radius;
+    for (int m = 0; m < 8; ++m) {
+        const number from = std::polar(radius, m * M_PI / 4);
+        const number edge = std::polar(radius, (m + 1) * M_PI / 4) - from;
+        const number place = (z - from) / edge;
+        inside = inside && place.imag() >= 0;
+        const number foot = from + std::clamp(place.real(), 0.0, 1.0) * edge;
+        nearest = std::norm(z - foot) < std::norm(z - nearest) ? foot : nearest;
+    }
+    return inside ? z : nearest;
+}
+
+column
+iterate(rows h, const column& s, const c2po_settings& settings, number (*project)(number, double))
 {
     if (settings.normalize_channel) {
         const double rms = std::sqrt(energy(h) / static_cast<double>(h.size() * h[0].size()));
@@ -91,7 +111,6 @@ column c2po(rows h, const column& s, const c2po_settings& settings)
             scale(row, 1 / rms);
         }
     }
-    const double level = settings.clip;
     column x = adjoint_times(h, s);
     for (size_t t = 0; t < settings.tau.size(); ++t) {
         column e = times(h, x);
@@ -99,10 +118,22 @@ column c2po(rows h, const column& s, const c2po_settings& settings)
         add_multiple(x, -settings.tau[t], adjoint_times(h, e));
         scale(x, settings.rho[t]);
         for (number& z : x) {
-            z = { std::clamp(z.real(), -level, level), std::clamp(z.imag(), -level, level) };
+            z = project(z, settings.clip);
         }
     }
     return x;
+}
+
+} // namespace
+
+column c2po(rows h, const column& s, const c2po_settings& settings)
+{
+    return iterate(std::move(h), s, settings, onto_square);
+}
+
+column c3po(rows h, const column& s, const c3po_settings& settings)
+{
+    return iterate(std::move(h), s, settings, onto_octagon);
 }
 
 column linear(const rows& h, const column& s, bool zero_forcing)

@@ -16,6 +16,9 @@ using rows = std::vector<column>;
 /// The last iterate, whose signs are sent.
 column c2po(rows h, const column& s, const c2po_settings& settings);
 
+/// The last iterate, whose nearest corners are sent.
+column c3po(rows h, const column& s, const c3po_settings& settings);
+
 /// Before quantisation, at unit mean power.
 column linear(const rows& h, const column& s, bool zero_forcing);
 

@@ -113,6 +113,7 @@ std::vector<algorithm> algorithms(size_t antennas)
     held_gain_settings held;
     held.tau = held.push = held.memory = held.stretch = { 0.5F, 0.7F };
     return { { "c2po", c2po_for(antennas), true },
+             { "c3po", c3po_settings{ c2po_for(antennas) }, false },
              { "zf", linear_settings{ true, false }, false },
              { "mrt", linear_settings{ false, false }, false },
              { "zf-1bit", linear_settings{ true, true }, true },

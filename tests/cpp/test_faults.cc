@@ -8,6 +8,7 @@
 #include <cfloat>
 #include <cmath>
 #include <functional>
+#include <numeric>
 
 namespace gr::onebit::tests {
 namespace {
@@ -37,6 +38,12 @@ bool in_alphabet(const result& out)
     });
 }
 
+bool is_silent(const result& out, size_t vector)
+{
+    const cfloat* x = &out.x[vector * out.antennas];
+    return std::all_of(x, x + out.antennas, [](cfloat z) { return z == 0.0F; });
+}
+
 /// Vectors [first, end) of `damaged` have the fault, and the others are as they were in `clean`.
 void expect_fault(const algorithm& chosen,
                   const problem& clean,
@@ -48,15 +55,13 @@ void expect_fault(const algorithm& chosen,
     const result before = precode(chosen.settings, clean);
     const result out = precode(chosen.settings, damaged);
     EXPECT_TRUE(out.finite());
-    EXPECT_TRUE(!chosen.one_bit || in_alphabet(out));
+    EXPECT_TRUE(!chosen.one_bit || kind != fault::rank_deficient || in_alphabet(out));
     EXPECT_TRUE(out.same(before, 0, first) && out.same(before, end, clean.vectors()));
     EXPECT_EQ(out.fault_count, end - first);
     for (size_t vector = first; vector < end; ++vector) {
         EXPECT_EQ(out.faults[vector], kind);
         EXPECT_EQ(out.beta[vector] == 0.0F, kind != fault::rank_deficient);
-        if (kind != fault::rank_deficient && !chosen.one_bit) {
-            EXPECT_EQ(out.x[vector * antennas], 0.0F);
-        }
+        EXPECT_EQ(is_silent(out, vector), kind != fault::rank_deficient);
     }
 }
 
@@ -143,6 +148,18 @@ TEST_P(faults, zero_or_non_finite_symbols)
             expect_fault(chosen, clean, damaged, fault::bad_symbols, 1, 2);
         });
     }
+}
+
+TEST_P(faults, symbols_for_none_but_an_absent_user_form_no_beam)
+{
+    for_each_case([](const algorithm& chosen, problem given) {
+        std::fill_n(given.row(0, 0), antennas, 0.0F);
+        std::fill_n(&given.symbols[1], users - 1, 0.0F);
+        const result out = precode(chosen.settings, given);
+        const cfloat broadside = std::accumulate(out.x.data(), &out.x[antennas], cfloat{});
+        EXPECT_LT(std::norm(broadside), 6.0F); // one sign on every antenna gives 37
+        EXPECT_FALSE(is_silent(out, 1));
+    });
 }
 
 TEST_P(faults, zero_counts_as_positive)

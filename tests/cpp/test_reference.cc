@@ -39,13 +39,38 @@ size_t count_wrong(const reference::column& x, const reference::column& exact, b
     return wrong;
 }
 
+/// The number of entries that are not the nearest 3-bit phase, unless rounding explains it.
+size_t count_wrong_phases(const reference::column& x, const reference::column& exact)
+{
+    const double amplitude = 1 / std::sqrt(static_cast<double>(x.size()));
+    size_t wrong = 0;
+    for (size_t i = 0; i < x.size(); ++i) {
+        const bool corner = std::abs(std::pow(x[i] / amplitude, 8) - 1.0) < 1e-5;
+        wrong += !corner || std::abs(std::arg(x[i] / exact[i])) > M_PI / 8 + 1e-3;
+    }
+    return wrong;
+}
+
+size_t count_wrong(const reference::column& x,
+                   const reference::rows& h,
+                   const reference::column& s,
+                   const algorithm_settings& settings)
+{
+    if (const auto* linear = std::get_if<linear_settings>(&settings)) {
+        return count_wrong(x, reference::linear(h, s, linear->zero_forcing), linear->quantize);
+    }
+    if (const auto* c3po = std::get_if<c3po_settings>(&settings)) {
+        return count_wrong_phases(x, reference::c3po(h, s, *c3po));
+    }
+    return count_wrong(x, reference::c2po(h, s, std::get<c2po_settings>(settings)), true);
+}
+
 /// Checks every `step`th vector, and the last.
 void expect_agreement(const problem& given, const algorithm_settings& settings, size_t step = 1)
 {
     SCOPED_TRACE(given.describe());
     const result out = precode(settings, given);
     EXPECT_EQ(out.fault_count, 0U);
-    const auto* linear = std::get_if<linear_settings>(&settings);
     for (size_t vector = (given.vectors() - 1) % step; vector < given.vectors(); vector += step) {
         reference::rows h(given.users);
         for (size_t user = 0; user < given.users; ++user) {
@@ -54,10 +79,7 @@ void expect_agreement(const problem& given, const algorithm_settings& settings, 
         }
         const auto s = widened(given.symbols, vector, given.users);
         const auto x = widened(out.x, vector, given.antennas);
-        const auto exact = linear != nullptr
-                               ? reference::linear(h, s, linear->zero_forcing)
-                               : reference::c2po(h, s, std::get<c2po_settings>(settings));
-        ASSERT_EQ(count_wrong(x, exact, linear == nullptr || linear->quantize), 0U) << vector;
+        ASSERT_EQ(count_wrong(x, h, s, settings), 0U) << vector;
         const std::complex<double> beta = reference::beta(h, s, x);
         ASSERT_LT(std::abs(std::complex<double>(out.beta[vector]) / beta - 1.0), 1e-4) << vector;
     }
@@ -82,6 +104,15 @@ TEST_P(agreement, c2po)
 {
     for (const problem& given : odd_problems()) {
         expect_agreement(given, c2po_for(given.antennas, 1 + given.users % 4));
+    }
+}
+
+TEST_P(agreement, c3po)
+{
+    for (const problem& given : odd_problems()) {
+        c3po_settings settings{ c2po_for(given.antennas, 1 + given.users % 4) };
+        settings.clip = given.antennas % 2 == 0 ? 1.0F : 2.5F;
+        expect_agreement(given, settings, 3);
     }
 }
 

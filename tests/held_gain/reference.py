@@ -4,16 +4,27 @@ import numpy as np
 
 
 def served_users(channel, weakest_user):
-    """Greedily, the user with the most power outside the span of those already chosen."""
-    rest, served = channel.copy(), []
+    """Greedily, the user with the most power outside the span of those already chosen.
+
+    Also returns that power for the last of them.
+    """
+    rest, served, least = channel.copy(), [], None
     while True:
         powers = np.mean(abs(rest) ** 2, axis=1)
         user = np.argmax(powers)
         if powers[user] < weakest_user:
-            return sorted(served)
+            return sorted(served), least
         served.append(user)
+        least = powers[user]
         unit = rest[user] / np.linalg.norm(rest[user])
         rest -= np.outer(rest @ unit.conj(), unit)
+
+
+def for_ill_conditioned(fields):
+    sweeps = np.arange(len(fields["tau"]))
+    halves = np.arange(2 * len(sweeps) - 1) / 2
+    finer = {k: np.interp(halves, sweeps, fields[k]) for k in ("tau", "push", "memory", "stretch")}
+    return fields | finer | {"regularization": fields["regularization"] / 3}
 
 
 def each_part(function, *values):
@@ -36,7 +47,9 @@ def held_gain(fields, channel, symbols, power=1.0):
     """H [U,B] and s [L,U] -> x [L,B] and the one beta."""
     antennas = channel.shape[1]
     rms = np.sqrt(np.mean(abs(channel.astype(complex)) ** 2))
-    served = served_users(channel.astype(complex) / rms, fields["weakest_user"])
+    served, least = served_users(channel.astype(complex) / rms, fields["weakest_user"])
+    if least < 1 / 64:
+        fields = for_ill_conditioned(fields)
     h = channel[served].astype(complex) / rms
 
     inverse = np.linalg.pinv(h)

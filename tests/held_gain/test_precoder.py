@@ -46,10 +46,11 @@ def problems(draw_from):
 
 @pytest.mark.parametrize(("users", "antennas"), [(8, 128), (1, 1), (3, 17), (17, 50), (5, 3)])
 def test_every_target_follows_the_equations(monkeypatch, users, antennas):
-    channels, labels = draw(1, users, antennas, length=5)
+    channels, labels = draw(1, users, antennas, length=8, count=5)
     channels[1, 0] *= 1e-3
     channels[2, -1] = 0.9j * channels[2, 0]
     channels[3, :, 1::4] = 0
+    channels[4, 0] *= 0.09  # ill-conditioned
     symbols = QAM.points[labels]
     symbols[:, 0] *= 0.7  # off the constellation, as pilots are
     wanted = [held_gain(FIELDS, *drop, power=3) for drop in zip(channels, symbols, strict=True)]
@@ -102,7 +103,7 @@ def test_a_fading_user_is_served_or_given_up_but_never_drowns_the_rest(fade_db):
     assert np.delete(wrong, 2, axis=-1).mean() < (0.05 if fade_db == 25 else 0.005)
     if fade_db <= 25:
         assert kernel.faults == 0
-        assert wrong[..., 2].mean() < (0.25 if fade_db == 25 else 0.1)
+        assert wrong[..., 2].mean() < 0.1
     else:
         assert kernel.faults == beta.size
         assert (beta.real < clear_beta.real).all()
@@ -115,8 +116,8 @@ def test_of_two_alike_users_at_most_one_is_lost(difference):
     kernel = make_kernel(channels)
     x, beta = kernel.precode(channels, QAM.points[labels])
     wrong = decisions(channels, x, beta) != labels
-    assert np.delete(wrong, [1, 5], axis=-1).mean() < (0.02 if difference == 0.1 else 0.005)
-    assert wrong[..., 1].mean() < (0.1 if difference == 0.1 else 0.005)
+    assert np.delete(wrong, [1, 5], axis=-1).mean() < 0.005
+    assert wrong[..., 1].mean() < (0.05 if difference == 0.1 else 0.005)
     assert kernel.faults == (0 if difference >= 0.1 else beta.size)
 
 
@@ -147,7 +148,7 @@ def test_a_bad_channel_or_vector_is_counted_and_harms_no_other(bad):
     clean, _ = kernel.precode(channels, symbols)
     channels[0], symbols[1, 3] = bad, bad
     x, beta = kernel.precode(channels, symbols)
-    assert np.isfinite(x).all()
+    assert not x[beta == 0].any()
     assert np.count_nonzero(beta == 0) == kernel.faults == 21
     assert np.array_equal(x[beta != 0], clean[beta != 0])
 

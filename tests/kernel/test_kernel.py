@@ -28,8 +28,8 @@ def c2po_parameters(**fields):
 
 
 def parameters_for(name, antennas):
-    if name == "c2po":
-        return c2po_parameters(tau=[0.5 / antennas] * 3, rho=[1.25] * 3)
+    if name in ("c2po", "c3po"):
+        return c2po_parameters(algorithm=name, tau=[0.5 / antennas] * 3, rho=[1.25] * 3)
     return name
 
 
@@ -66,6 +66,21 @@ def test_the_authors_simulator_is_reproduced(target, reference_data, case, lengt
     same = np.isclose(x[:, -1], x_wanted).all(axis=1)
     assert same.mean() >= 0.95
     np.testing.assert_allclose(beta[same, -1], beta_wanted[same], rtol=1e-5)
+    assert faults == 0
+
+
+@pytest.mark.parametrize("length", [1, 64])
+@pytest.mark.parametrize("iterations", [1, 9, 24])
+@pytest.mark.parametrize("case", ["128x8", "32x4"])
+def test_the_authors_c3po_is_reproduced(target, reference_data, case, iterations, length):
+    names = ("H", "s", "tau", "rho", f"x_{iterations}", f"beta_{iterations}")
+    with np.load(reference_data / "c3po_reference.npz") as file:
+        h, s, tau, rho, x_wanted, beta_wanted = (file[f"{case}_{name}"] for name in names)
+    steps = {"tau": [tau] * iterations, "rho": [rho] * iterations}
+    parameters = c2po_parameters(algorithm="c3po", normalize_channel=False, **steps)
+    x, beta, faults = precode(parameters, h, np.repeat(s[:, None], length, 1))
+    np.testing.assert_allclose(x[:, -1], x_wanted, atol=1e-6)
+    np.testing.assert_allclose(beta[:, -1], beta_wanted, rtol=1e-5)
     assert faults == 0
 
 
@@ -116,7 +131,7 @@ def test_zero_forcing_needs_the_power_that_theory_gives(power_db, ber):
 
 
 @few_examples
-@given(problems(), st.sampled_from(["c2po", *LINEAR]), st.integers(-100, 100))
+@given(problems(), st.sampled_from(["c2po", "c3po", *LINEAR]), st.integers(-100, 100))
 def test_a_power_of_two_in_the_channel_changes_only_beta(target, problem, name, exponent):
     h, s = problem
     parameters = parameters_for(name, h.shape[2])
@@ -130,7 +145,7 @@ def test_a_power_of_two_in_the_channel_changes_only_beta(target, problem, name, 
 @few_examples
 @given(
     problems(),
-    st.sampled_from(["c2po", *LINEAR]),
+    st.sampled_from(["c2po", "c3po", *LINEAR]),
     st.lists(st.tuples(st.booleans(), st.integers(0, 10**6), st.floats(width=32)), max_size=8),
 )
 def test_no_value_spoils_the_output_or_other_channels(target, problem, name, damage):

@@ -18,6 +18,7 @@ SET = onebit.Parameters(
         "clip": 1.0,
     }
 )
+C3PO_SET = onebit.Parameters(SET.to_dict() | {"algorithm": "c3po"})
 
 
 def draw(vectors, period, seed=0):
@@ -143,8 +144,8 @@ def test_tags_land_on_their_items(chunk):
     assert tags_of(bench.x_sink) == tags_of(bench.beta_sink) == sorted(want)
 
 
-@pytest.mark.parametrize("parameters", [SET, "zf", "zf-1bit", "mrt"])
-def test_faulty_items_are_finite_counted_tagged_and_harmless(parameters):
+@pytest.mark.parametrize("parameters", [SET, C3PO_SET, "zf", "zf-1bit", "mrt"])
+def test_faulty_items_are_silent_counted_tagged_and_harmless(parameters):
     channels, symbols = draw(14, 2)
     clean_x, _ = expected(channels, symbols, 2, parameters)
     channels[0], channels[2, 1, 5], channels[3, 0, 0] = 0, np.nan, np.inf
@@ -157,6 +158,7 @@ def test_faulty_items_are_finite_counted_tagged_and_harmless(parameters):
     assert tags_of(bench.x_sink) == [(at, "onebit_fault", why) for at, why in faults.items()]
     assert block.faults() == len(faults)
     assert np.isfinite(x).all() and np.isfinite(beta).all()
+    assert np.flatnonzero(~x.any(axis=1)).tolist() == [0, 1, 4, 5, 6, 7, 11]
     good = [at for at in range(14) if at not in faults]
     np.testing.assert_equal(x[good], clean_x[good])
 

@@ -60,7 +60,7 @@ def test_loads_as_matlab_writes_one_iteration(tmp_path):
         (changed(format="other"), '"format"'),
         (changed(version=2, algorithm="future"), '"version" is 2, newer'),
         (changed(version=True), '"version"'),
-        (changed(algorithm="c3po"), '"algorithm".*c2po'),
+        (changed(algorithm="c4po"), '"algorithm".*c2po'),
         (changed(tau=None), '"tau" is missing'),
         (changed(tau=[]), '"tau"'),
         (changed(tau=[0.1] * 1001, rho=[1] * 1001), '"tau".*1000'),

@@ -14,7 +14,7 @@
 namespace gr::onebit {
 
 /// Why a vector could not be precoded as asked. Its x and beta are finite all the same.
-/// With a bad channel or bad symbols, beta is 0 and x is what quantising zeros gives, or zeros.
+/// With a bad channel or bad symbols, x and beta are 0.
 enum class fault : std::uint8_t {
     none = 0,
     /// Not finite, or all zero or denormal.
@@ -41,10 +41,11 @@ struct batch {
 
 /// The precoding kernel, free of GNU Radio.
 ///
-/// The users receive y = H x and estimate s as beta y. For C2PO, ZF and MRT, beta = |s|^2 / (s^H
+/// The users receive y = H x and estimate s as beta y. For all but held gain, beta = |s|^2 / (s^H
 /// y), or 0 where a float cannot hold that. A 1-bit x has entries (+-1 +-j) sqrt(power / 2
-/// antennas), and zero counts as positive. Unquantised ZF and MRT have one gain for each channel,
-/// which makes |x|^2 equal `power` on average over symbols of unit energy.
+/// antennas), and zero counts as positive. Those of C3PO are exp(j pi m / 4) sqrt(power /
+/// antennas). Unquantised ZF and MRT have one gain for each channel, which makes |x|^2 equal
+/// `power` on average over symbols of unit energy.
 ///
 /// A vector's result depends on its channel, its symbols and symbols_per_channel, never on its
 /// neighbours, on where a stream was cut into batches or on the number of threads.

@@ -16,6 +16,10 @@ struct c2po_settings {
     bool normalize_channel = true;
 };
 
+/// C3PO, which sends a 3-bit phase. `clip` is the radius of its octagon.
+struct c3po_settings : c2po_settings {
+};
+
 /// Zero-forcing or maximum-ratio transmission.
 struct linear_settings {
     bool zero_forcing = true;
@@ -23,6 +27,7 @@ struct linear_settings {
 };
 
 /// The numbers that one algorithm runs on.
-using algorithm_settings = std::variant<c2po_settings, linear_settings, held_gain_settings>;
+using algorithm_settings =
+    std::variant<c2po_settings, linear_settings, held_gain_settings, c3po_settings>;
 
 } // namespace gr::onebit

@@ -63,6 +63,29 @@ std::size_t precode(batch_precoder& kernel,
     return kernel.precode(work);
 }
 
+/// The `fault` of each vector, [channel][slot]. The caller has checked the shapes.
+py::array_t<std::uint8_t> find_faults(const complex_array& channels, const complex_array& symbols)
+{
+    // Every algorithm screens its input alike, and maximum-ratio transmission is the cheapest.
+    batch_precoder kernel(static_cast<int>(channels.shape(1)),
+                          static_cast<int>(channels.shape(2)),
+                          linear_settings{ false, false });
+    py::array_t<std::uint8_t> faults({ symbols.shape(0), symbols.shape(1) });
+    std::vector<std::complex<float>> unused(faults.size() * channels.shape(2));
+    batch work;
+    work.channels = channels.data();
+    work.symbols = symbols.data();
+    work.x = unused.data();
+    work.faults = reinterpret_cast<fault*>(faults.mutable_data());
+    work.vectors = faults.size();
+    work.symbols_per_channel = symbols.shape(1);
+    {
+        const py::gil_scoped_release release;
+        kernel.precode(work);
+    }
+    return faults;
+}
+
 /// The items left on an input whose writer has finished, or -1. Python blocks cannot see this.
 int items_until_end(const gr::basic_block_sptr& block, unsigned port)
 {
@@ -100,6 +123,7 @@ void bind_precoders(py::module_& module)
         .def("set_parameters", &precoder::set_parameters, without_gil())
         .def("faults", &precoder::faults, "The number of items with a fault so far.");
 
+    module.def("find_faults", &find_faults);
     module.def("simd_targets", &simd_targets, "The SIMD targets of this processor, best first.");
     module.def("simd_target", &simd_target, "The best SIMD target, or that of ONEBIT_SIMD.");
 }

@@ -73,7 +73,7 @@ class Parameters:
 
     @property
     def algorithm(self) -> str:
-        """One of "c2po", "held-gain", "zf" and "mrt"."""
+        """One of "c2po", "c3po", "held-gain", "zf" and "mrt"."""
         return self._fields["algorithm"]
 
     @property
