@@ -39,6 +39,7 @@ parameters:
   - nno-c2po-128x8-16qam-t8
   - nno-c2po-128x8-64qam-t4
   - nno-c2po-128x8-qpsk-t4
+  - nno-c3po-128x8-16qam-t4
   - zf
   - zf-1bit
   - held-gain-8x2-qpsk-fast
@@ -149,9 +150,9 @@ documentation: |-
     parameters (optional): messages holding a set's name or a file's path, to use from the next frame. After a bad one, the old set stays and the log says why.
 
   Outputs
-    x: one sample per antenna; (+-1 +-j) sqrt(P / (2 Antennas)) from a 1-bit precoder.
+    x: one sample per antenna; (+-1 +-j) sqrt(P / (2 Antennas)) from a 1-bit precoder, and one of 8 phases from C3PO.
     beta (optional): the factor by which the users scale what they receive.
-    An item with an unusable channel or unusable symbols carries the tag onebit_fault.
+    An item with an unusable channel or unusable symbols is 0, and carries the tag onebit_fault.
 
   Parameters
     Users: 1 to 256. Antennas: 1 to 8192.

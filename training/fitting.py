@@ -102,7 +102,7 @@ class Fit:
             return None
         theirs, _ = trial.kernel(to_parameters(network)).precode(trial.channels, trial.symbols)
         parts = torch.view_as_real(ours).cpu().numpy().reshape(-1)
-        return float(np.mean(parts * theirs.view(np.float32).reshape(-1) > 0))
+        return float(np.mean(np.sign(parts) == np.sign(theirs.view(np.float32).reshape(-1))))
 
     def _choose_start(self, bar: tqdm) -> Network:
         bar.set_description("training", refresh=False)

@@ -24,6 +24,7 @@ class Task:
     tied: bool = False
     recipe: str = "default"
     options: Mapping[str, Any] = field(default_factory=dict)
+    algorithm: str = "c2po"
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .plan import Plan, Task
 
 # Each algorithm's module, which has `make_plan` (see plan.py).
-ALGORITHMS = {"c2po": "c2po", "held-gain": "held_gain"}
+ALGORITHMS = {"c2po": "c2po", "c3po": "c2po", "held-gain": "held_gain"}
 MAX_STEPS = 1_000_000
 MAX_DROPS = 1_000_000
 MAX_CHANNELS = 32
@@ -200,6 +200,7 @@ def _make_plan(request: Request) -> tuple["Task", "Plan"]:
         request.tied,
         request.recipe,
         request.options,
+        request.algorithm,
     )
     plan = importlib.import_module(f"{__package__}.{ALGORITHMS[request.algorithm]}").make_plan(task)
     validation_drops = max(plan.validation_drops, (request.drops or 0) // 2)

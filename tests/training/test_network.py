@@ -9,7 +9,7 @@ import torch
 from gnuradio import onebit
 from gnuradio.onebit.evaluation.error_rates import ExpectedErrors
 from gnuradio.onebit.link.modulation import MODULATIONS, get_modulation
-from gnuradio.onebit.training import c2po, fitting, losses
+from gnuradio.onebit.training import UnfoldedC2PO, c2po, fitting, losses, unfolded
 from gnuradio.onebit.training.plan import Batch, Task
 from support import complex_normal
 
@@ -28,31 +28,35 @@ def make_batch(users, antennas, modulation="16qam", scale=1.0, power_db=6.0):
     )
 
 
-def as_complex(parts):
-    return torch.view_as_complex(parts.detach()).numpy()
-
-
 @pytest.mark.parametrize(("case", "iterations"), [("c1", 4), ("c2", 24), ("c3", 8)])
 def test_network_gives_the_bits_and_beta_of_the_authors_simulator(reference_data, case, iterations):
     with np.load(reference_data / "c2po_reference.npz") as stored:
         h, s, tau, rho, x, beta = (
             stored[f"{case}_{name}"] for name in ("H", "s", "tau", "rho", "x", "beta")
         )
+    network = UnfoldedC2PO(iterations, tau=tau, rho=rho, normalize_channel=False)
     channels, symbols = (torch.tensor(a, dtype=torch.complex64) for a in (h, s[:, None]))
-    tau, rho = (
-        torch.tensor(a, dtype=torch.float32).reshape(-1).expand(iterations) for a in (tau, rho)
+
+    our_x, our_beta = (value.detach().numpy()[:, 0] for value in network(channels, symbols))
+
+    reference.assert_signs_match(
+        x[:, None], network.last_iterate(channels, symbols).detach().numpy()
     )
-
-    last = c2po.iterate(channels, symbols, tau, rho, torch.tensor(1.0))
-
-    reference.assert_signs_match(x[:, None], as_complex(last))
-    batch = Batch(channels, symbols, *[None] * 4)
-    ours = c2po.receive(batch, last.sign())[1].numpy()[:, 0]
-    same_bits = (reference.quantize(as_complex(last))[:, 0] * x.conj()).real.min(
-        -1
-    ) > 0.9 / x.shape[1]
+    same_bits = np.isclose(our_x, x).all(-1)
     assert same_bits.mean() > 0.95
-    np.testing.assert_allclose(ours[same_bits], beta.reshape(-1)[same_bits], rtol=1e-4)
+    np.testing.assert_allclose(our_beta[same_bits], beta.reshape(-1)[same_bits], rtol=1e-4)
+
+
+@pytest.mark.parametrize("case", ["128x8", "32x4"])
+def test_network_gives_the_phases_of_the_authors_c3po(reference_data, case):
+    with np.load(reference_data / "c3po_reference.npz") as stored:
+        h, s, tau, rho, x, beta = (
+            stored[f"{case}_{name}"] for name in ("H", "s", "tau", "rho", "x_9", "beta_9")
+        )
+    network = UnfoldedC2PO(9, tau=tau, rho=rho, normalize_channel=False, algorithm="c3po")
+    our_x, our_beta = (value.detach().numpy()[:, 0] for value in network(h, s[:, None]))
+    np.testing.assert_allclose(our_x, x, atol=1e-6)
+    np.testing.assert_allclose(our_beta, beta, rtol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -74,9 +78,10 @@ def test_kernel_runs_what_the_network_describes(users, antennas, iterations, set
 
     x, beta = kernel.precode(batch.channels.numpy(), batch.symbols.numpy())
 
-    reference.assert_signs_match(x, as_complex(network(batch)))
-    levels = torch.view_as_real(torch.from_numpy(x)).sign()
-    np.testing.assert_allclose(c2po.receive(batch, levels)[1].numpy(), beta, rtol=1e-3)
+    last = network.precoder.last_iterate(batch.channels, batch.symbols)
+    reference.assert_signs_match(x, last.detach().numpy())
+    ours = unfolded.receive(batch.channels, batch.symbols, torch.from_numpy(x))[1]
+    np.testing.assert_allclose(ours.numpy(), beta, rtol=1e-3)
 
 
 @pytest.mark.parametrize("modulation", MODULATIONS)
@@ -109,4 +114,4 @@ def test_paper_recipe_is_the_published_one():
     loss = network.loss(batch)
     assert loss.item() == pytest.approx((abs(s - received) ** 2).sum(-1).mean(), rel=1e-3)
     loss.backward()
-    assert network.tau.grad.abs().min() > 0
+    assert network.precoder.tau_change.grad.abs().min() > 0

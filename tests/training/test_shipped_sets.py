@@ -1,4 +1,4 @@
-"""What the shipped C2PO sets must achieve, on drops that they have not seen."""
+"""What the shipped C2PO and C3PO sets must achieve, on drops that they have not seen."""
 
 import functools
 import itertools
@@ -14,7 +14,7 @@ from gnuradio.onebit.cli.sets import parse_recorded_command
 from gnuradio.onebit.link.modulation import get_modulation
 from gnuradio.onebit.training.drops import Trial
 
-NAMES = [name for name in onebit.shipped_parameters() if "c2po" in name]
+NAMES = [name for name in onebit.shipped_parameters() if "c2po" in name or "c3po" in name]
 
 
 def trial_on(channels, modulation="16qam"):
@@ -38,16 +38,16 @@ def powers(rayleigh):
     return measure
 
 
-@pytest.mark.parametrize(("iterations", "baseline_limit_db"), [(2, 7.0), (4, 5.6)])
+@pytest.mark.parametrize(("iterations", "baseline_limit_db"), [(2, 6.3), (4, 5.3)])
 def test_nno_needs_half_the_iterations(powers, iterations, baseline_limit_db):
     baseline_db = powers("c2po", 2 * iterations)[0]
     assert powers("nno-c2po", iterations)[0] <= baseline_db <= baseline_limit_db
 
 
 def test_nno_reaches_its_targets_on_rayleigh_channels(powers):
-    assert powers("nno-c2po", 4)[0] <= 5.45
-    assert powers("nno-c2po", 4)[1] <= 9.6
-    assert powers("nno-c2po", 8)[1] <= 8.3
+    assert powers("nno-c2po", 4)[0] <= 5.2
+    assert powers("nno-c2po", 4)[1] <= 8.9
+    assert powers("nno-c2po", 8)[1] <= 8.0
 
 
 @pytest.mark.parametrize("iterations", [2, 4, 8])
@@ -62,7 +62,7 @@ def test_no_nearby_values_beat_a_tied_baseline(rayleigh, iterations):
     assert needed[1, 1] < min(needed.values()) + 0.05
 
 
-@pytest.mark.parametrize(("scenario", "limit_db"), [("los", 5.6), ("nlos", 5.3)])
+@pytest.mark.parametrize(("scenario", "limit_db"), [("los", 5.23), ("nlos", 5.02)])
 def test_the_joint_set_serves_real_quadriga_users(reference_data, scenario, limit_db):
     users = scipy.io.loadmat(reference_data / f"berlin_uma_{scenario}.mat")["H"]
     rng = np.random.default_rng(7)
@@ -73,7 +73,7 @@ def test_the_joint_set_serves_real_quadriga_users(reference_data, scenario, limi
         for kind in ("berlin-t5", f"berlin-{scenario}-t5", "t4")
     )
     assert joint_db <= limit_db
-    assert joint_db <= single_db + 0.3
+    assert joint_db <= single_db + 0.2
     assert default_db <= limit_db + 0.3
 
 
@@ -90,7 +90,7 @@ def test_a_set_is_what_its_name_and_record_say(name):
     record = parameters.to_dict()["training"]
     args = parse_recorded_command(name, record["command"])
 
-    family = "c2po" if args.tied else "nno-c2po"
+    family = args.algorithm if args.tied else f"nno-{args.algorithm}"
     assert name.startswith(f"{family}-{args.antennas}x{args.users}-{args.modulation}-")
     assert name.endswith(f"-t{parameters.iterations}") and args.output == f"{name}.json"
     assert set(args.channel) <= set(channel_models())

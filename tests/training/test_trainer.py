@@ -7,7 +7,7 @@ import pytest
 import torch
 from gnuradio import onebit
 from gnuradio.onebit.cli.main import main
-from gnuradio.onebit.training import TrainingInterrupted, c2po, fitting, train
+from gnuradio.onebit.training import TrainingInterrupted, UnfoldedC2PO, c2po, fitting, train
 from support import complex_normal
 
 SMALL = {"users": 4, "antennas": 32, "iterations": 3, "steps": 6, "drops": 32, "progress": False}
@@ -41,9 +41,11 @@ def test_a_seed_repeats_whatever_the_state_of_pytorch():
     assert small(seed=4)["training"]["channels"] != first["training"]["channels"]
 
 
+@pytest.mark.parametrize("algorithm", ["c2po", "c3po"])
 @pytest.mark.parametrize("recipe", ["default", "paper"])
-def test_more_steps_need_less_power(recipe):
+def test_more_steps_need_less_power(recipe, algorithm):
     settings = {
+        "algorithm": algorithm,
         "recipe": recipe,
         "drops": 128,
         "modulation": "qpsk" if recipe == "paper" else "16qam",
@@ -51,6 +53,7 @@ def test_more_steps_need_less_power(recipe):
     brief, longer = (small(steps=steps, **settings) for steps in (1, 80))
     assert power_for_one_percent(longer) < power_for_one_percent(brief) - 0.1
     assert longer["training"]["kernel_agreement"] > 0.999
+    assert longer["algorithm"] == algorithm
 
 
 def test_tied_sets_share_their_values_and_only_a_learned_clip_moves():
@@ -117,7 +120,7 @@ def test_an_interruption_saves_the_best_set_and_not_the_last(tmp_path, monkeypat
         calls.append(batch)
         if len(calls) == 25:
             raise KeyboardInterrupt
-        return -network.log_tau.sum()
+        return -network.precoder.tau.log().sum()
 
     monkeypatch.setattr(c2po.SoftSignNetwork, "loss", harmful_loss)
     with pytest.raises(TrainingInterrupted) as caught:
@@ -139,8 +142,8 @@ def test_a_gradient_that_is_not_finite_is_skipped(monkeypatch):
 
 
 def test_a_network_that_differs_from_the_kernel_is_reported(monkeypatch):
-    iterate = c2po.iterate
-    monkeypatch.setattr(c2po, "iterate", lambda h, s, tau, *rest: iterate(h, s, tau / 2, *rest))
+    iterate = UnfoldedC2PO.last_iterate
+    monkeypatch.setattr(UnfoldedC2PO, "last_iterate", lambda net, h, s: iterate(net, h, s / 9))
     with pytest.warns(UserWarning, match="agree on only"):
         assert small()["training"]["kernel_agreement"] < 0.99
 
