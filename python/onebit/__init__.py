@@ -10,6 +10,7 @@ from .blocks import radio as _radio_blocks
 from .blocks.channel import *
 from .blocks.link import *
 from .blocks.precoder import precoder
+from .blocks.python_precoder import python_precoder
 from .blocks.radio import *
 from .channels import generate_channels
 from .channels.files import read_channels
@@ -26,6 +27,7 @@ __all__ = [
     "constellation",
     "generate_channels",
     "precoder",
+    "python_precoder",
     "read_channels",
     "shipped_parameters",
     "simd_target",

@@ -9,9 +9,12 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
+from gnuradio.onebit.cli.precoder_file import precoder_argument
 from gnuradio.onebit.evaluation import executors, sweep
 from gnuradio.onebit.evaluation.executors import map_in_order
+from support import ROOT
 
 OPTIONS = {"users": 2, "antennas": 16, "powers_db": [0, 6], "drops": 1000, "receiver": "pilot"}
 
@@ -55,6 +58,28 @@ def test_a_cluster_gives_the_local_numbers_though_a_worker_is_killed(start_node,
     survivor.kill()
     assert max(killing.result()) < max(map(int, survivor.stdout))
     assert result == sweep(["zf-1bit", "zf"], workers=1, **OPTIONS)
+
+
+def sign_of_mrt(channels, symbols):
+    """No worker can import this module."""
+    return signs(symbols @ channels.conj())
+
+
+def signs(x):
+    return (np.sign(x.real) + 1j * np.sign(x.imag)) / np.sqrt(2 * x.shape[-1])
+
+
+def test_a_users_functions_travel_to_a_cluster(start_node, tmp_path):
+    address = start_node().stdout.readline().strip()
+    start_node(address).stdout.readline()
+    path = tmp_path / "mine.py"
+    path.write_bytes((ROOT / "examples/greedy.py").read_bytes())
+    precoders = {"file": precoder_argument(f"{path}:greedy"), "module": sign_of_mrt, "wf": "wf"}
+    path.unlink()
+    options = OPTIONS | {"drops": 100}
+    assert sweep(precoders, scheduler=address, **options) == sweep(precoders, workers=1, **options)
+    with pytest.raises(ValueError, match=r"lambda.*shape"):
+        sweep(lambda channels, symbols: symbols, scheduler=address, **options)
 
 
 def test_local_workers_return_results_in_order():

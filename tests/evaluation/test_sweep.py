@@ -182,16 +182,20 @@ def test_a_version_1_result_opens_and_saves_unchanged(tmp_path):
     result = SweepResult.load(FIXTURES / "sweep-v1.json")
     assert result["zf"].power_for_ber[0.01].value == pytest.approx(-0.745, abs=1e-3)
     assert result["mrt-1bit"].power_for_ber[0.01].value == math.inf
+    assert result["zf"].one_bit is None
     result.save_json(tmp_path / "again.json")
     assert SweepResult.load(tmp_path / "again.json") == result
 
 
 def test_a_version_1_checkpoint_opens():
     path = FIXTURES / "sweep-checkpoint-v1.json"
-    empty = Totals(DropMoments.of(np.empty((2, 2, 3, 0))), np.zeros(2, np.int64))
+    empty = Totals(
+        DropMoments.of(np.empty((2, 2, 3, 0))), np.zeros(2, np.int64), np.array([False, True])
+    )
     totals = Checkpoint(path, json.loads(path.read_text())["settings"]).load(empty)
     ber = SweepResult.load(FIXTURES / "sweep-v1.json")["mrt-1bit"].ber[1]
     assert totals.moments.mean_interval()[1, 1, 0] == pytest.approx(ber)
+    assert totals.one_bit.tolist() == [False, True]
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import shutil
 
 import pytest
 import yaml
@@ -9,7 +10,7 @@ from gnuradio import gr, onebit
 from gnuradio.grc.core.platform import Platform
 from gnuradio.onebit.channels.emulator.scenario import shipped_scenarios
 from gnuradio.onebit.link.modulation import MODULATIONS
-from support import ROOT
+from support import ROOT, run_python
 
 PAGES = {
     path.name.removesuffix(".block.yml"): yaml.safe_load(path.read_text())
@@ -150,3 +151,22 @@ def test_the_channel_page_passes_on_a_scenario_file_and_the_motion(platform, tmp
     assert construct(moving).name() == "quadriga_source"
     with pytest.raises(ValueError, match="NumClusters must be between"):
         construct(place(platform, "onebit_quadriga_source", scenario="file", path=str(path)))
+
+
+def test_the_python_precoder_runs_a_function_from_a_module_block(tmp_path):
+    flowgraph = yaml.safe_load((ROOT / "examples/minimal.grc").read_text())
+    precoder = next(block for block in flowgraph["blocks"] if block["name"] == "precoder")
+    precoder["id"] = "onebit_python_precoder"
+    precoder["parameters"] |= {"method": "own", "function": "mine.greedy"}
+    source = {"source_code": (ROOT / "examples/greedy.py").read_text()}
+    module = {
+        "name": "mine",
+        "id": "epy_module",
+        "parameters": source,
+        "states": precoder["states"],
+    }
+    flowgraph["blocks"].append(module)
+    (tmp_path / "minimal.grc").write_text(yaml.safe_dump(flowgraph))
+    run_python(shutil.which("grcc"), "--output", tmp_path, tmp_path / "minimal.grc")
+    ber = float(re.search(r"BER (\S+) ", run_python(tmp_path / "minimal.py"))[1])
+    assert 5e-4 < ber < 3e-3

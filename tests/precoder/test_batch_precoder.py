@@ -1,5 +1,8 @@
 """BatchPrecoder's handling of arrays. tests/kernel covers the mathematics."""
 
+import multiprocessing
+import pickle
+
 import numpy as np
 import pytest
 from gnuradio import onebit
@@ -74,3 +77,14 @@ def test_a_set_for_another_size_draws_a_warning():
 def test_bad_arrays_are_named(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         precode(**arguments)
+
+
+def test_a_precoder_goes_to_a_worker_with_its_settings_but_not_its_file(tmp_path):
+    onebit.Parameters.load(NAME).save(tmp_path / "set.json")
+    kernel = onebit.BatchPrecoder(8, 128, tmp_path / "set.json", power=3, threads=2)
+    (tmp_path / "set.json").unlink()
+    kernel.precode(0 * CHANNELS, SYMBOLS)
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        there = pool.apply_async(kernel.precode, (CHANNELS, SYMBOLS)).get(60)
+    np.testing.assert_equal(there, kernel.precode(CHANNELS, SYMBOLS))
+    assert pickle.loads(pickle.dumps(kernel)).faults == 150

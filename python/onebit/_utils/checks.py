@@ -52,9 +52,11 @@ def check_size(users: object, antennas: object) -> tuple[int, int]:
     )
 
 
+def check_power(name: str, power: object) -> float:
+    """Return a transmit power P, linear, that the kernel accepts."""
+    return check_number(name, power, 1e-30, 1e30)
+
+
 def check_power_and_threads(power: object, threads: object) -> tuple[float, int]:
     """Return the transmit power P, linear, and a thread count that the kernel accepts."""
-    return (
-        check_number("power", power, 1e-30, 1e30),
-        check_integer("threads", threads, 1, MAX_THREADS),
-    )
+    return check_power("power", power), check_integer("threads", threads, 1, MAX_THREADS)

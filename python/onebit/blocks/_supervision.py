@@ -3,7 +3,7 @@
 Left alone, it holds no reference to a Python block, so an unnamed one is collected and the process
 crashes; and a block can neither stop its flowgraph nor tell the caller why. Users and Companion
 create plain `gr.top_block`s, so `install` wraps methods of that class and of `gr.hier_block2`.
-The wrappers change nothing for a flowgraph that has none of our blocks.
+The wrappers change nothing in how a flowgraph without our blocks runs.
 """
 
 import functools
@@ -11,14 +11,16 @@ import itertools
 import logging
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from gnuradio import gr
 
+from . import _window, _wiring
+from ._agreement import Agreeing, check_flowgraph
 from ._finalizer import finalize
+from ._wiring import blocks_within
 
-_CONNECTIONS = "_onebit_connections"
 _SUPERVISOR = "_onebit_supervisor"
 _UNCOLLECTED_ERROR_SECONDS = 1.0
 
@@ -27,15 +29,17 @@ _start_order = itertools.count()
 _started: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()  # top blocks by id
 
 
-class Supervised:
+class Supervised(Agreeing):
     """Marks the blocks that their flowgraph keeps alive and answers for."""
 
 
 class _Supervisor:
     """The first error of one top block, and the stop that follows it."""
 
-    def __init__(self, native: Any) -> None:
-        self._native = native
+    def __init__(self, top: Any) -> None:
+        self._top = weakref.ref(top)
+        self._native = top._impl
+        self._logged = False
         self._mutex = threading.RLock()
         self._errors: list[BaseException] = []
         self._stoppers: list[threading.Thread] = []
@@ -49,6 +53,8 @@ class _Supervisor:
         # A block's own thread must not call stop(): start() and unlock() hold the top block's
         # mutex while they wait for that thread.
         self._collected.clear()
+        if not self._errors:
+            self._logged = False
         stopper = threading.Thread(target=self._stop_and_tell, args=(error,), daemon=False)
         self._errors.append(error)
         stopper.start()
@@ -73,6 +79,9 @@ class _Supervisor:
                 self._native.lock()
                 self._locks += 1
 
+    def restarts_at_unlock(self) -> bool:
+        return self.started >= 0 and self._locks == 1
+
     def unlock(self, stock_unlock: Callable[[], None]) -> None:
         with self._mutex:
             if self._skipped_locks:
@@ -89,7 +98,14 @@ class _Supervisor:
 
     def _stop_and_tell(self, error: BaseException) -> None:
         self._stop_if_failed()
+        _window.show_in_title(self._top(), error)
         if not self._collected.wait(_UNCOLLECTED_ERROR_SECONDS):  # a GUI calls wait() only at exit
+            self.log(error)
+
+    def log(self, error: BaseException) -> None:
+        """Show an error that cannot be raised, unless the cause of this stop has been shown."""
+        if not self._logged:
+            self._logged = True
             _log.error("An error in a block stopped the flowgraph", exc_info=error)
 
     def wind_up(self) -> None:
@@ -111,42 +127,14 @@ def report_error(block: Supervised, error: BaseException) -> None:
 
 def _supervisor_running(block: Supervised) -> _Supervisor | None:
     tops = [top for reference in _started.valuerefs() if (top := reference()) is not None]
-    owners = [_supervisor(top) for top in tops if any(block is b for b in _blocks_within(top))]
+    owners = [_supervisor(top) for top in tops if any(block is b for b in blocks_within(top))]
     return max(owners, key=lambda owner: owner.started, default=None)
 
 
 def _supervisor(top: Any) -> _Supervisor:
     if _SUPERVISOR not in vars(top):
-        vars(top).setdefault(_SUPERVISOR, _Supervisor(top._impl))
+        vars(top).setdefault(_SUPERVISOR, _Supervisor(top))
     return vars(top)[_SUPERVISOR]
-
-
-def _blocks_within(graph: Any) -> Iterator[Supervised]:
-    for member, _ in vars(graph).get(_CONNECTIONS, {}).copy().values():
-        if isinstance(member, Supervised):
-            yield member
-        else:
-            yield from _blocks_within(member)
-
-
-def _count_connections(graph: Any, points: tuple, change: int) -> None:
-    """Keep {id: (block, connected ends)} on `graph`, for our blocks and for hierarchical ones."""
-    for index, point in enumerate(points):
-        member = point[0] if isinstance(point, tuple | list) else point
-        if member is graph or not isinstance(member, Supervised | gr.hier_block2):
-            continue
-        # connect(a, b, c) makes two connections to b; msg_connect(a, port, b, port) makes one.
-        chained = 0 < index < len(points) - 1 and not _names_message_ports(points)
-        connections = vars(graph).setdefault(_CONNECTIONS, {})
-        ends = connections.get(id(member), (member, 0))[1] + change * (2 if chained else 1)
-        if ends > 0:
-            connections[id(member)] = (member, ends)
-        else:
-            connections.pop(id(member), None)
-
-
-def _names_message_ports(points: tuple) -> bool:
-    return not isinstance(points[1], tuple | list) and not hasattr(points[1], "to_basic_block")
 
 
 def _wrap(owner: type, name: str, wrapper: Callable[..., None]) -> None:
@@ -159,41 +147,37 @@ def _wrap(owner: type, name: str, wrapper: Callable[..., None]) -> None:
     setattr(owner, name, method)
 
 
-def _connect(stock: Callable, graph: Any, *points: Any, **named: Any) -> None:
-    try:
-        stock(graph, *points, **named)
-    finally:  # a chain that fails half-way leaves its first connections in place
-        _count_connections(graph, (*points, *named.values()), +1)
-
-
-def _disconnect(stock: Callable, graph: Any, *points: Any, **named: Any) -> None:
-    stock(graph, *points, **named)
-    _count_connections(graph, (*points, *named.values()), -1)
-
-
-def _disconnect_all(graph: Any) -> None:
-    graph._impl.disconnect_all()
-    vars(graph).pop(_CONNECTIONS, None)
-
-
 def _wind_up_when_discarded(top: Any) -> None:
     supervisor = _supervisor(top)
-    if not supervisor.in_use and any(True for _ in _blocks_within(top)):
+    if not supervisor.in_use and any(isinstance(b, Supervised) for b in blocks_within(top)):
         supervisor.in_use = True
         finalize(top, supervisor.wind_up)
+
+
+def _settings_agree(top: Any) -> bool:
+    """If they do not, that is the flowgraph's error."""
+    try:
+        check_flowgraph(top)
+    except ValueError as error:
+        _supervisor(top).fail(error.with_traceback(None))
+        return False
+    return True
 
 
 def _start(stock: Callable, top: Any, *args: Any, **options: Any) -> None:
     _started[id(top)] = top
     _supervisor(top).started = next(_start_order)
     _wind_up_when_discarded(top)
-    stock(top, *args, **options)
+    if _settings_agree(top):
+        stock(top, *args, **options)
 
 
 def _wait(stock: Callable, top: Any) -> None:
     stock(top)
     error = _supervisor(top).collect()
-    if error is not None:
+    if error is not None and _window.called_by_qt(top):
+        _supervisor(top).log(error)
+    elif error is not None:
         try:
             raise error
         finally:
@@ -206,19 +190,25 @@ def _lock(top: Any) -> None:
 
 def _unlock(stock: Callable, top: Any) -> None:
     _wind_up_when_discarded(top)
-    _supervisor(top).unlock(lambda: stock(top))
+    supervisor = _supervisor(top)
+    if supervisor.restarts_at_unlock():
+        _settings_agree(top)
+    supervisor.unlock(lambda: stock(top))
 
 
 @functools.cache
 def install() -> None:
     """Wrap GNU Radio's flowgraph classes, once."""
-    for name in ("connect", "msg_connect"):
-        _wrap(gr.hier_block2, name, _connect)
-    for name in ("disconnect", "msg_disconnect"):
-        _wrap(gr.hier_block2, name, _disconnect)
+    for wrapper in (
+        _wiring.connect,
+        _wiring.disconnect,
+        _wiring.msg_connect,
+        _wiring.msg_disconnect,
+    ):
+        _wrap(gr.hier_block2, wrapper.__name__, wrapper)
     _wrap(gr.top_block, "start", _start)
     _wrap(gr.top_block, "wait", _wait)
     _wrap(gr.top_block, "unlock", _unlock)
     # GNU Radio forwards these two straight to C++, so there is no Python method to wrap.
-    gr.hier_block2.disconnect_all = _disconnect_all
+    gr.hier_block2.disconnect_all = _wiring.disconnect_all
     gr.top_block.lock = _lock

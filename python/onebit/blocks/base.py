@@ -2,7 +2,8 @@
 
 An exception in `work`, `general_work`, `forecast`, a message handler, `on_start` or `on_stop` ends
 the whole flowgraph and is raised from its `wait()` or `run()`. The flowgraph keeps the block alive,
-and the output buffers are large enough for NumPy to pay off.
+and the output buffers are large enough for NumPy to pay off. A block that shares a setting with
+others defines `check_settings` (see _agreement.py).
 """
 
 import traceback
@@ -21,6 +22,8 @@ BUFFER_ITEMS = 16384
 BUFFER_BYTES = 4 << 20
 MIN_BUFFER_ITEMS = 4
 
+_BURST_END = pmt.intern("tx_eob")
+
 _supervision.install()
 _running: set["_Guarded"] = set()  # a block outlives its thread, even if it is disconnected
 
@@ -38,6 +41,15 @@ def ports(types: Sequence[Any], required: int) -> Any:
 def buffer_items(item_bytes: int) -> int:
     """How many items an output buffer should hold."""
     return max(MIN_BUFFER_ITEMS, min(BUFFER_ITEMS, BUFFER_BYTES // item_bytes))
+
+
+def message_payload(message: Any) -> Any:
+    """Widgets send (name . value), and a PDU is (metadata . vector)."""
+    return pmt.cdr(message) if pmt.is_pair(message) else message
+
+
+def ends_burst(tag: Any) -> bool:
+    return pmt.eq(tag.key, _BURST_END) and not pmt.eq(tag.value, pmt.PMT_F)
 
 
 class _Guarded(_supervision.Supervised):

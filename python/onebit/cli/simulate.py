@@ -6,6 +6,7 @@ import sys
 from ..evaluation import simulation
 from ..link.pilots import FRAME_LENGTH
 from .link_options import add_link_arguments, describe_link, link_options, whole_number
+from .precoder_file import PRECODER_HELP, precoder_argument
 from .streams import logs_to_stderr
 
 
@@ -13,8 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--precoder",
         default=simulation.DEFAULT_PRECODER,
-        metavar="NAME|FILE",
-        help="a set listed by `onebit sets`, or a parameter file (default: %(default)s)",
+        metavar="PRECODER",
+        help=f"{PRECODER_HELP} (default: %(default)s)",
     )
     parser.add_argument(
         "--power-db",
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="data symbol vectors to send and count (default: %(default)d)",
     )
-    parser.add_argument("--threads", type=int, default=1, help="of the precoder (default: 1)")
+    parser.add_argument("--threads", type=int, default=1, help="of the C++ kernel (default: 1)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
         "--constellation", metavar="FILE", help="save a picture of the received symbols"
@@ -46,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         with logs_to_stderr():
             result = simulation.simulate(
-                args.precoder,
+                precoder_argument(args.precoder),
                 args.channel,
                 args.power_db,
                 vectors=args.vectors,
@@ -81,6 +82,7 @@ def _summary(result: simulation.SimulationResult) -> str:
         f"by user  {per_user}",
         f"SER      {result['ser']:.3e}",
         f"EVM      {result['evm']:.1%}",
+        f"Output   {'1-bit' if result['one_bit'] else 'not 1-bit'}",
         f"Speed    {result['vectors_per_second']:,.0f} vectors per second ({result['vectors']:,} "
         f"vectors over {result['channel_matrices']:,} channel matrices)",
     ]

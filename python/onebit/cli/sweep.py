@@ -17,6 +17,7 @@ from ..evaluation.results import METRICS
 from ..link.pilots import FRAME_LENGTH
 from ..plotting import figure
 from .link_options import add_link_arguments, describe_link, link_options, whole_number
+from .precoder_file import PRECODER_HELP, precoder_argument
 from .streams import logs_to_stderr
 
 DEFAULT_PRECODERS = ("zf", "nno-c2po-128x8-16qam-t4", "c2po-128x8-16qam-t4", "zf-1bit")
@@ -46,9 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     numbers: dict[str, Any] = several | {"type": number_list}
     parser.add_argument(
         "--precoder",
-        metavar="NAME|FILE",
-        help="sets listed by `onebit sets`, parameter files, squid or ide2 "
-        f"(default: {' '.join(DEFAULT_PRECODERS)})",
+        metavar="PRECODER",
+        help=f"each {PRECODER_HELP} (default: {' '.join(DEFAULT_PRECODERS)})",
         **several,
     )
     powers = sweeping.DEFAULT_POWERS_DB
@@ -61,8 +61,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--iterations",
         metavar="T",
-        help="run C2PO sets, squid and ide2 at each of these counts, and plot counts against "
-        "power; {T} in a precoder's name loads one set for each count",
+        help="run C2PO and C3PO sets, and functions that name iterations, such as squid, at each "
+        "of these counts, and plot counts against power; {T} in a precoder's name loads one set "
+        "for each count",
         **numbers,
     )
     parser.add_argument(
@@ -106,7 +107,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         with logs_to_stderr():
             result = sweeping.sweep(
-                precoders,
+                [precoder_argument(precoder) for precoder in precoders],
                 args.channel,
                 drops=args.drops,
                 workers=args.workers,
@@ -156,10 +157,12 @@ def _save(result: SweepResult, files: list[Path], args: argparse.Namespace) -> N
 
 def _table(result: SweepResult) -> str:
     targets, highest = result.curves[0].power_for_ber, result.powers_db[-1]
-    rows = [["Precoder", *(f"dB for BER {ber:g}" for ber in targets), f"BER at {highest:g} dB"]]
+    titles = [f"dB for BER {ber:g}" for ber in targets]
+    rows = [["Precoder", *titles, f"BER at {highest:g} dB", "Output"]]
     for curve in result.curves:
         powers = [_power_cell(power, result.powers_db) for power in curve.power_for_ber.values()]
-        rows.append([curve.label, *powers, "{:.1e} [{:.1e}, {:.1e}]".format(*curve.ber[-1])])
+        last = "{:.1e} [{:.1e}, {:.1e}]".format(*curve.ber[-1])
+        rows.append([curve.label, *powers, last, "1-bit" if curve.one_bit else "not 1-bit"])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         describe_link(result.settings),

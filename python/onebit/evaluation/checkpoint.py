@@ -31,6 +31,7 @@ class Checkpoint:
             "settings": self._settings,
             "drops": totals.moments.drops,
             "faults": totals.faults.tolist(),
+            "one_bit": totals.one_bit.tolist(),
             **{name: getattr(totals.moments, name).ravel().tolist() for name in _MOMENTS},
         }
         write_text(self.path, to_json(fields))
@@ -51,10 +52,13 @@ class Checkpoint:
     def _totals(self, fields: dict[str, Any], empty: Totals) -> Totals:
         theirs, ours = dict(fields["settings"]), self._settings
         changed = [name for name in theirs | ours if theirs.get(name) != ours.get(name)]
+        if "precoders" in changed:
+            changed[changed.index("precoders")] = "precoders (their names, sets or code)"
         if changed:
             raise ValueError(f"its sweep differs from this one in {', '.join(changed)}")
         drops = check_integer("drops", fields["drops"], 0, ours["drops"])
         shape = empty.moments.total.shape
         moments = [np.array(fields[name], np.float64).reshape(shape) for name in _MOMENTS]
         faults = np.array(fields["faults"], np.int64).reshape(empty.faults.shape)
-        return Totals(DropMoments(drops, *moments), faults)
+        one_bit = np.array(fields.get("one_bit", empty.one_bit), bool).reshape(faults.shape)
+        return Totals(DropMoments(drops, *moments), faults, one_bit)

@@ -6,11 +6,14 @@ Only a few jobs are under way at once, so memory does not grow with their number
 import collections
 import multiprocessing
 import os
+import pickle
 import signal
+import sys
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from types import ModuleType
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -28,13 +31,20 @@ _job: Callable[[int], Any]  # set in each local worker process
 
 
 def map_in_order(
-    job: Callable[[int], Result], indices: range, workers: int | None, scheduler: str | None
+    job: Callable[[int], Result],
+    indices: range,
+    workers: int | None,
+    scheduler: str | None,
+    own_modules: Collection[ModuleType] = (),
 ) -> Generator[Result, None, None]:
-    """Yield `job(index)` for each index. Closing the generator abandons the rest."""
+    """Yield `job(index)` for each index. Closing the generator abandons the rest.
+
+    What the job needs of `own_modules` is sent to a cluster, whose workers may not have them.
+    """
     if scheduler is not None:
         if workers is not None:
             raise ValueError("give either workers or a scheduler: a cluster has its own workers")
-        return _on_cluster(job, indices, scheduler)
+        return _on_cluster(job, indices, scheduler, own_modules)
     wanted = len(os.sched_getaffinity(0)) if workers is None else workers
     count = min(check_integer("workers", wanted, 1, MAX_WORKERS), len(indices))
     if count <= 1 or multiprocessing.current_process().daemon:  # a daemon may have no children
@@ -83,7 +93,10 @@ def _start_worker(job: Callable[[int], Any], listening_end: Any, parents_end: An
     _job = job
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threadpool_limits(1, "blas")
+    # A fork leaves OpenMP's threads behind, so a user's function would wait for them for ever.
+    threadpool_limits(1)
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(1)
     parents_end.close()
 
     def exit_when_abandoned() -> None:  # the pipe also closes if the parent is killed
@@ -98,7 +111,7 @@ def _run(index: int) -> Any:
 
 
 def _on_cluster(
-    job: Callable[[int], Result], indices: range, address: str
+    job: Callable[[int], Result], indices: range, address: str, own_modules: Collection[ModuleType]
 ) -> Generator[Result, None, None]:
     try:
         import distributed
@@ -106,6 +119,7 @@ def _on_cluster(
     except ModuleNotFoundError:
         raise ModuleNotFoundError("a scheduler needs Dask: pip install distributed") from None
 
+    shipment = _serialized(job, own_modules)
     with distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
 
         def result(future: Any) -> Result:
@@ -122,7 +136,7 @@ def _on_cluster(
                 raise OSError(f"the cluster at {address} has no workers") from None
 
         # Sent once, as a task: unlike scattered data, a task's result outlives its worker.
-        shared = client.submit(_returning(job), pure=False)
+        shared = client.submit(pickle.loads, shipment, pure=False)
         try:
             for future in _submitted_ahead(
                 lambda index: client.submit(_run_on_one_thread, shared, index, pure=False),
@@ -134,8 +148,20 @@ def _on_cluster(
             raise OSError(f"the cluster at {address} failed: {error}") from None
 
 
-def _returning(value: Result) -> Callable[[], Result]:
-    return lambda: value
+def _serialized(job: Callable[[int], Any], own_modules: Collection[ModuleType]) -> bytes:
+    import cloudpickle  # it comes with Dask
+
+    known = cloudpickle.list_registry_pickle_by_value()
+    added = {module for module in own_modules if module.__name__ not in known}
+    for module in added:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(job)
+    except (TypeError, pickle.PicklingError) as error:
+        raise ValueError(f"a precoder cannot be sent to the cluster: {error}") from error
+    finally:
+        for module in added:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _run_on_one_thread(job: Callable[[int], Result], index: int) -> Result:

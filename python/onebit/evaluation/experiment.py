@@ -13,12 +13,13 @@ from ..link.error_counts import wrong_bits
 from ..link.noise import ComplexNoise
 from ..link.pilots import equalize_frames, pilot_symbols
 from ..link.propagation import propagate
-from ..precoding.baselines import BASELINES
 from ..precoding.batch import BatchPrecoder
-from .contenders import Contender
+from ..precoding.function import FunctionPrecoder
+from ..precoding.parameters import Parameters, sends_one_bit
 from .error_rates import ExpectedErrors
 from .intervals import DropMoments
 from .link import Link
+from .precoders import Method, PrecoderUnderTest
 
 # Part of what a seed means: changing either changes the drops.
 _BATCH_DROPS = 50
@@ -29,13 +30,18 @@ _Scorer = Callable[[float], list[NDArray]]  # power in dB -> BER, SER and square
 
 @dataclasses.dataclass(frozen=True)
 class Totals:
-    """Moments [precoder, power, 3] of BER, SER and squared EVM, and each precoder's faults."""
+    """Moments [precoder, power, 3] of BER, SER and squared EVM, and of each precoder its faults and
+    whether all of its output was 1-bit.
+    """
 
     moments: DropMoments
     faults: NDArray[np.int64]
+    one_bit: NDArray[np.bool_]
 
     def __add__(self, other: "Totals") -> "Totals":
-        return Totals(self.moments + other.moments, self.faults + other.faults)
+        return Totals(
+            self.moments + other.moments, self.faults + other.faults, self.one_bit & other.one_bit
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,7 +49,7 @@ class Experiment:
     """Picklable, and each batch is a function of its index alone, so any worker can take any."""
 
     link: Link
-    contenders: list[Contender]
+    precoders: list[PrecoderUnderTest]
     powers_db: list[float]
     drops: int
 
@@ -58,14 +64,17 @@ class Experiment:
         return range(-(-drops_done // self.batch_drops), -(-self.drops // self.batch_drops))
 
     def empty(self) -> Totals:
-        values = np.empty((len(self.contenders), len(self.powers_db), 3, 0))
-        return Totals(DropMoments.of(values), np.zeros(len(self.contenders), np.int64))
+        values = np.empty((len(self.precoders), len(self.powers_db), 3, 0))
+        methods = [precoder.method for precoder in self.precoders]
+        one_bit = [not isinstance(m, Parameters) or sends_one_bit(m) for m in methods]
+        return Totals(DropMoments.of(values), np.zeros(len(methods), np.int64), np.array(one_bit))
 
     def measure(self, index: int) -> Totals:
         count = min(self.batch_drops, self.drops - index * self.batch_drops)
         batch = _Batch(self.link, count, [self.link.seed, index])
-        rates, faults = zip(*(batch.rates(c, self.powers_db) for c in self.contenders), strict=True)
-        return Totals(DropMoments.of(rates), np.array(faults, np.int64))
+        results = [batch.measure(precoder.method, self.powers_db) for precoder in self.precoders]
+        rates, faults, one_bit = zip(*results, strict=True)
+        return Totals(DropMoments.of(rates), np.array(faults, np.int64), np.array(one_bit))
 
 
 class _Batch:
@@ -89,19 +98,23 @@ class _Batch:
     def _noise(self) -> NDArray[np.complex64]:
         return ComplexNoise(seed_sequence(self._seed, "noise")).draw(self._frames.shape)
 
-    def rates(self, contender: Contender, powers_db: list[float]) -> tuple[list, int]:
-        """The rates [power, 3, drop], and the number of faulty vectors."""
-        if isinstance(contender.method, str):
-            precode, rates = BASELINES[contender.method], []
-            for power_db in powers_db:
-                noise_variance = 10 ** (-power_db / 10)
-                sent = precode(self._estimates, self._frames, noise_variance, contender.iterations)
-                rates.append(self._scorer(*sent)(power_db))
-            return rates, 0
-        source = self._link.source
-        kernel = BatchPrecoder(source.users, source.antennas, contender.method)
-        score = self._scorer(*kernel.precode(self._estimates, self._frames))
-        return [score(power_db) for power_db in powers_db], kernel.faults
+    def measure(self, method: Method, powers_db: list[float]) -> tuple[list, int, bool]:
+        """The rates [power, 3, drop], the number of faulty vectors, and whether x was 1-bit."""
+        if isinstance(method, Parameters):
+            source = self._link.source
+            kernel = BatchPrecoder(source.users, source.antennas, method)
+            score = self._scorer(*kernel.precode(self._estimates, self._frames))
+            return [score(power_db) for power_db in powers_db], kernel.faults, sends_one_bit(method)
+        rates: list = []
+        one_bit = True
+        for power_db in powers_db:
+            if method.needs_noise_variance or not rates:
+                runner, noise_variance = FunctionPrecoder(method), 10 ** (-power_db / 10)
+                x, beta, faults = runner.precode(self._estimates, self._frames, noise_variance)
+                score = self._scorer(x, beta)
+                one_bit &= runner.one_bit
+            rates.append(score(power_db))
+        return rates, int(np.count_nonzero(faults)), one_bit
 
     def _scorer(self, x: NDArray, beta: NDArray) -> _Scorer:
         y = propagate(self._channels, x)

@@ -51,7 +51,7 @@ class Link:
 
 
 def open_link(
-    sets: Sequence[Parameters],
+    methods: Sequence[object],
     channel: PathLike | ChannelSource,
     *,
     users: int | None = None,
@@ -65,7 +65,10 @@ def open_link(
     estimate_delay_s: float = 0.0,
     seed: int = 0,
 ) -> Link:
-    """Check a link's options. Sizes and modulation left out are those `sets` were trained for."""
+    """Check a link's options. Sizes and modulation left out are those of the parameter sets
+    among `methods`.
+    """
+    sets = [method for method in methods if isinstance(method, Parameters)]
     check_choice("receiver", receiver, RECEIVERS)
     if receiver == "pilot":
         pilots = check_integer("pilots", PILOTS if pilots is None else pilots, 1)

@@ -20,7 +20,8 @@ class Curve:
     """One precoder's rates at each power, and the power in dB that each target BER needs.
 
     That power is inf if the sweep's highest is too little, and -inf if its lowest is enough.
-    `faults` counts the symbol vectors that the kernel could not precode.
+    `faults` counts the symbol vectors that could not be precoded. `one_bit` says whether 1-bit
+    DACs could have sent the output, and is None in a file that does not tell.
     """
 
     label: str
@@ -31,6 +32,7 @@ class Curve:
     ser: list[Interval]
     evm: list[Interval]
     power_for_ber: dict[float, Interval]
+    one_bit: bool | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -117,6 +119,7 @@ def _read_curve(fields: dict[str, Any], powers: int) -> Curve:
             float(entry["target_ber"]): interval(entry["power_db"])
             for entry in fields["power_for_ber"]
         },
+        one_bit=None if fields.get("one_bit") is None else bool(fields["one_bit"]),
         **rates,
     )
 

@@ -15,13 +15,14 @@ from ..blocks import link as link_blocks
 from ..blocks.base import buffer_items
 from ..blocks.channel import imperfect_estimate, source_block
 from ..blocks.precoder import precoder as precoder_block
+from ..blocks.python_precoder import python_precoder
 from ..channels import ChannelSource
 from ..channels.estimate import delay_in_items
 from ..channels.source import seed_sequence
-from ..precoding.baselines import BASELINES
-from ..precoding.parameters import Parameters, ParameterSource
+from ..precoding.parameters import Parameters, sends_one_bit
 from .intervals import DropMoments
 from .link import Link, open_link
+from .precoders import Method, Precoder, load_method
 from .stored import to_json
 
 FORMAT = "gr-onebit-simulation"
@@ -62,7 +63,7 @@ class SimulationInterrupted(KeyboardInterrupt):
 
 
 def simulate(
-    precoder: ParameterSource = DEFAULT_PRECODER,
+    precoder: Precoder = DEFAULT_PRECODER,
     channel: PathLike | ChannelSource = "rayleigh",
     power_db: float = DEFAULT_POWER_DB,
     *,
@@ -72,16 +73,15 @@ def simulate(
 ) -> SimulationResult:
     """Send `vectors` data symbol vectors through a flowgraph at P/N0 = `power_db`.
 
-    `threads` are the precoder's. `link_options` are the keywords of `link.open_link`: users,
+    `precoder` is a parameter set, a Python function or a baseline's name, as in `sweep`.
+    `threads` are the C++ kernel's. `link_options` are the keywords of `link.open_link`: users,
     antennas, modulation, receiver ("ideal", "pilot" or "blind"), symbols_per_channel, pilots,
     channel_options, estimate_error_db, estimate_delay_s and seed. The seed fixes every count.
     """
-    if isinstance(precoder, str) and precoder.lower() in BASELINES:
-        raise ValueError(f"{precoder} has no block to run in a flowgraph: use sweep for it")
     vectors = check_integer("vectors", vectors, 1, MAX_VECTORS)
-    parameters = Parameters.load(precoder)
-    link = open_link([parameters], channel, **link_options)
-    graph = _Flowgraph(link, parameters, power_db, vectors, threads)
+    method = load_method(precoder)
+    link = open_link([method], channel, **link_options)
+    graph = _Flowgraph(link, method, power_db, vectors, threads)
     seconds, interrupted = graph.run_timed()
     counts = graph.meter.results()
     if counts["vectors"] != vectors and not interrupted:
@@ -89,7 +89,10 @@ def simulate(
     report = {
         "format": FORMAT,
         "version": VERSION,
-        "precoder": parameters.name,
+        "precoder": method.name,
+        "one_bit": sends_one_bit(method)
+        if isinstance(method, Parameters)
+        else graph.precoder.one_bit(),
         "power_db": graph.air.power_db(),
         **link.describe(),
         "vectors_per_second": counts["vectors"] / seconds,
@@ -108,7 +111,7 @@ def simulate(
 
 class _Flowgraph(gr.top_block):
     def __init__(
-        self, link: Link, parameters: Parameters, power_db: float, vectors: int, threads: int
+        self, link: Link, method: Method, power_db: float, vectors: int, threads: int
     ) -> None:
         super().__init__("simulate")
         self.handle_sigint = False
@@ -116,10 +119,8 @@ class _Flowgraph(gr.top_block):
         users, antennas = link.source.users, link.source.antennas
         period = link.symbols_per_channel
         self._items = min(_BUFFER_ITEMS, _BUFFER_BYTES // (max(users, antennas) * _SAMPLE_BYTES))
-        self.precoder = precoder_block(
-            users, antennas, parameters, period, threads=threads, buffer_items=self._items
-        )
         self.air = link_blocks.downlink_channel(users, antennas, power_db, period, link.seed)
+        self.precoder = self._precoder(method, threads)
         self.meter = _RecordingMeter(link)
 
         sent = self._symbols(vectors)
@@ -130,6 +131,14 @@ class _Flowgraph(gr.top_block):
         self._connect_channels(link.channels_for(vectors))
         for block in (*framing, self.air, receiver):
             block.set_min_output_buffer(0, 2 * self._items)
+
+    def _precoder(self, method: Method, threads: int) -> Any:
+        size = self._link.source.users, self._link.source.antennas
+        period = self._link.symbols_per_channel
+        if isinstance(method, Parameters):
+            return precoder_block(*size, method, period, threads=threads, buffer_items=self._items)
+        noise_variance = 10 ** (-self.air.power_db() / 10)
+        return python_precoder(*size, method, period, noise_variance=noise_variance)
 
     def _symbols(self, vectors: int) -> Any:
         users, modulation = self._link.source.users, self._link.modulation
@@ -155,10 +164,10 @@ class _Flowgraph(gr.top_block):
         self.connect(source_block(source, link.seed), true, (self.air, 1))
         delay = delay_in_items(source, link.estimate_delay_s)
         if delay or link.estimate_error_db is not None:
-            spoiler = imperfect_estimate(
+            csi_error = imperfect_estimate(
                 source.users, source.antennas, link.estimate_error_db, delay, link.seed
             )
-            self.connect(true, spoiler, (self.precoder, 1))
+            self.connect(true, csi_error, (self.precoder, 1))
         else:
             self.connect(true, (self.precoder, 1))
 

@@ -10,17 +10,18 @@ from tqdm import tqdm
 
 from .._utils.checks import check_integer, check_number
 from .._utils.files import PathLike
+from .._utils.user_code import own_modules
 from ..channels import ChannelSource
 from ..channels.files.source import FileSource
 from ..link.pilots import FRAME_LENGTH
-from ..precoding.parameters import Parameters
+from ..precoding.function import PrecoderFunction
 from .checkpoint import Checkpoint
-from .contenders import Precoders, load_contenders
 from .error_rates import check_target_ber
 from .executors import map_in_order
 from .experiment import Experiment, Totals
 from .intervals import Interval, power_for_ber
 from .link import open_link
+from .precoders import Precoders, load_precoders
 from .results import Curve, SweepResult
 
 DEFAULT_POWERS_DB = range(-4, 17)
@@ -50,9 +51,10 @@ def sweep(
 ) -> SweepResult:
     """Measure BER, SER and EVM of each precoder at each P/N0 in `powers_db`, on the same drops.
 
-    `precoders` lists shipped names, paths, `Parameters`, "squid" or "ide2". It may instead map
-    labels to those, or to lists of them, each a family of one method at several iteration counts.
-    With `iterations`, C2PO sets and the baselines run at each count, and "{T}" in a name stands
+    `precoders` lists shipped names, paths, `Parameters`, Python functions (see `python_precoder`)
+    or the baselines "squid", "ide2", "wf" and "wf-1bit". It may instead map labels to those, or to
+    lists of them, each a family of one method at several iteration counts. With `iterations`, C2PO
+    and C3PO sets and functions that name `iterations` run at each count, and "{T}" in a name stands
     for the count. `link_options` are those of `simulate`.
 
     The work goes to `workers` local processes (default: one per core) or to the Dask `scheduler`
@@ -60,12 +62,12 @@ def sweep(
     `checkpoint`, and a later call with the same settings goes on from there.
     """
     counts = None if iterations is None else _listed("iterations", iterations)
-    contenders = load_contenders(precoders, counts)
+    tested = load_precoders(precoders, counts)
     if link_options.get("symbols_per_channel") is None:
         ideal = link_options.get("receiver", "ideal") == "ideal"
         link_options["symbols_per_channel"] = IDEAL_SYMBOLS_PER_CHANNEL if ideal else FRAME_LENGTH
-    sets = [c.method for c in contenders if isinstance(c.method, Parameters)]
-    link = open_link(sets, channel, **link_options)
+    methods = [precoder.method for precoder in tested]
+    link = open_link(methods, channel, **link_options)
     check_integer("symbols_per_channel", link.symbols_per_channel, 1, MAX_SYMBOLS_PER_CHANNEL)
     powers = {
         check_number("a power in dB", power, -MAX_POWER_DB, MAX_POWER_DB)
@@ -73,8 +75,8 @@ def sweep(
     }
     targets = [check_target_ber(target) for target in _listed("target_bers", target_bers)]
     drops = check_integer("drops", drops, 1, MAX_DROPS)
-    experiment = Experiment(link, contenders, sorted(powers), drops)
-    settings = {**link.describe(), "drops": drops, "precoders": [c.describe() for c in contenders]}
+    experiment = Experiment(link, tested, sorted(powers), drops)
+    settings = {**link.describe(), "drops": drops, "precoders": [p.describe() for p in tested]}
 
     store = None if checkpoint is None else Checkpoint(checkpoint, _identity(experiment, settings))
     totals = _measure(experiment, store, workers, scheduler, progress)
@@ -110,7 +112,13 @@ def _measure(
 ) -> Totals:
     totals = experiment.empty() if store is None else store.load(experiment.empty())
     done = totals.moments.drops
-    batches = map_in_order(experiment.measure, experiment.batches(done), workers, scheduler)
+    methods = [precoder.method for precoder in experiment.precoders]
+    modules = [
+        m for f in methods if isinstance(f, PrecoderFunction) for m in own_modules(f.function)
+    ]
+    batches = map_in_order(
+        experiment.measure, experiment.batches(done), workers, scheduler, modules
+    )
     bar = tqdm(total=experiment.drops, initial=done, unit=" drops", disable=not progress)
     saved_at = time.monotonic()
     try:
@@ -136,11 +144,11 @@ def _curves(experiment: Experiment, totals: Totals, targets: list[float]) -> lis
     intervals[:, :, :2] = intervals[:, :, :2].clip(0, 1)
     intervals[:, :, 2] **= 0.5
     curves = []
-    for contender, rates, faults in zip(
-        experiment.contenders, intervals.swapaxes(1, 2).tolist(), totals.faults, strict=True
-    ):
+    for index, precoder in enumerate(experiment.precoders):
+        rates = intervals[index].swapaxes(0, 1).tolist()
         ber, ser, evm = ([Interval(*ends) for ends in metric] for metric in rates)
         powers = {target: power_for_ber(experiment.powers_db, ber, target) for target in targets}
-        label, family, iterations = contender.label, contender.family, contender.iterations
-        curves.append(Curve(label, family, iterations, int(faults), ber, ser, evm, powers))
+        identity = precoder.label, precoder.family, precoder.method.iterations
+        faults, one_bit = int(totals.faults[index]), bool(totals.one_bit[index])
+        curves.append(Curve(*identity, faults, ber, ser, evm, powers, one_bit))
     return curves

@@ -1,4 +1,4 @@
-"""Published 1-bit precoders to compare against, in batched NumPy.
+"""Published precoders to compare against, written as any user's precoder function is.
 
 SQUID: S. Jacobsson, G. Durisi, M. Coldrey, T. Goldstein and C. Studer, "Quantized precoding for
 massive MU-MIMO", IEEE Transactions on Communications, 2017.
@@ -6,7 +6,8 @@ IDE2: C.-J. Wang, C.-K. Wen, S. Jin and S.-H. Tsai, "Finite-alphabet precoding f
 with low-resolution DACs", IEEE Transactions on Wireless Communications, 2018.
 
 Both minimise |s - beta Hx|^2 + beta^2 U N0, so unlike the kernel's precoders they need the noise
-level. Each maps channels [K,U,B] and symbols [K,L,U] to x [K,L,B] at unit power, and beta [K,L].
+level, as the Wiener filter does. Each maps channels [K,U,B] and symbols [K,L,U] to x [K,L,B] at
+unit power, and C2PO's beta [K,L]; the papers' own beta would shrink a QAM constellation.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..link.propagation import propagate
+from ..link.propagation import matched_beta, propagate
 
 ITERATIONS = 100
 _SQUID_STEP = 1.0  # of the splitting, for channel entries of unit mean power
@@ -65,9 +66,26 @@ def ide2(
     return _with_beta(channels, symbols, x)
 
 
-BASELINES: dict[str, Callable[[NDArray, NDArray, float, int], Precoded]] = {
+def wiener(channels: NDArray, symbols: NDArray, noise_variance: float) -> Precoded:
+    """x = H^H (H H^H + U N0 I)^-1 s, at a mean power of 1 over symbols of unit energy."""
+    unit, noise = _at_unit_scale(channels, noise_variance)
+    h, users = unit.astype(np.complex128), unit.shape[1]
+    gram = h @ h.conj().transpose(0, 2, 1) + users * noise * np.eye(users)
+    weights = np.linalg.solve(gram, h).conj()  # transposed, to act on rows
+    weights /= np.sqrt(np.maximum(_energy(weights, axis=(1, 2)), 1e-300))
+    return _with_beta(channels, symbols, symbols @ weights.astype(np.complex64))
+
+
+def wiener_one_bit(channels: NDArray, symbols: NDArray, noise_variance: float) -> Precoded:
+    """The signs of `wiener`."""
+    return _with_beta(channels, symbols, _quantize(wiener(channels, symbols, noise_variance)[0]))
+
+
+BASELINES: dict[str, Callable[..., Precoded]] = {
     "squid": squid,
     "ide2": ide2,
+    "wf": wiener,
+    "wf-1bit": wiener_one_bit,
 }
 
 
@@ -84,8 +102,8 @@ def _clip_level(sizes: NDArray, weight: NDArray, guess: NDArray) -> NDArray:
         return total / (2 * weight + np.einsum("klb->kl", over)[..., None])
 
     level = step(guess)
-    while np.any((higher := step(level)) > level * np.float32(1.001)):
-        level = np.maximum(level, higher)
+    while np.any(rising := (higher := step(level)) > level * np.float32(1.001)):
+        level = np.where(rising, higher, level)  # so that no vector depends on its neighbours
     return higher
 
 
@@ -102,12 +120,11 @@ def _at_unit_scale(channels: NDArray, noise_variance: float) -> tuple[NDArray, N
 
 
 def _quantize(values: NDArray) -> NDArray[np.complex64]:
-    amplitude = np.float32((2 * values.shape[-1]) ** -0.5)
-    return np.copysign(amplitude, values.view(np.float32)).view(np.complex64)
+    """The signs at unit power. A vector of zeros stays zero, as one sign throughout is a beam."""
+    parts = values.view(np.float32)
+    amplitude = np.float32(parts.shape[-1] ** -0.5) * parts.any(axis=-1, keepdims=True)
+    return np.copysign(amplitude, parts).view(np.complex64)
 
 
 def _with_beta(channels: NDArray, symbols: NDArray, x: NDArray) -> Precoded:
-    """beta = |s|^2 / s^H Hx, as for C2PO. The papers' own beta shrinks a QAM constellation."""
-    match = (symbols.conj() * propagate(channels, x)).sum(axis=-1)
-    beta = np.zeros_like(match)
-    return x, np.divide(_energy(symbols)[..., 0], match, out=beta, where=match != 0)
+    return x, matched_beta(channels, symbols, x)

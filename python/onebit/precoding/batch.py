@@ -1,7 +1,7 @@
 """The C++ kernel for NumPy arrays."""
 
 import warnings
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,7 +20,8 @@ class BatchPrecoder:
     """Precodes arrays, with the GIL released. Results equal those of the `precoder` block.
 
     `parameters` is a shipped name, a file's path or a `Parameters`. `power` is P, linear.
-    `faults` counts the vectors so far whose channel or symbols were unusable.
+    `faults` counts the vectors so far whose channel or symbols were unusable. It can be
+    pickled, and the copy keeps a count of its own.
     """
 
     def __init__(
@@ -35,12 +36,24 @@ class BatchPrecoder:
         power, threads = check_power_and_threads(power, threads)
         self.parameters = Parameters.load(parameters)
         self.faults = 0
-        checked = self.parameters._checked
-        if warning := checked.size_warning(self.users, self.antennas):
+        self._power, self._threads = power, threads
+        if warning := self.parameters._checked.size_warning(self.users, self.antennas):
             warnings.warn(warning, stacklevel=2)
-        self._kernel = _native.batch_precoder(self.users, self.antennas, checked, power, threads)
+        self._kernel = self._make_kernel()
         work = self.users * self.antennas * (self.parameters.iterations + 1)
         self._vectors_per_call = max(_WORK_PER_CALL // work, 64) * threads
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_kernel"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._kernel = self._make_kernel()
+
+    def _make_kernel(self) -> _native.batch_precoder:
+        return _native.batch_precoder(
+            self.users, self.antennas, self.parameters._checked, self._power, self._threads
+        )
 
     def precode(
         self,

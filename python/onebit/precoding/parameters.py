@@ -113,6 +113,13 @@ class Parameters:
 ParameterSource = Parameters | PathLike
 
 
+def sends_one_bit(parameters: Parameters) -> bool:
+    """Whether a set's output is for 1-bit DACs."""
+    if parameters.algorithm in ("zf", "mrt"):
+        return parameters.to_dict()["quantize"]
+    return parameters.algorithm != "c3po"
+
+
 def shipped_parameters() -> list[str]:
     """The names of the shipped sets."""
     return _native.parameters.shipped_names()

@@ -1,4 +1,4 @@
-"""The block that spoils a perfect channel estimate."""
+"""The block that turns a perfect channel estimate into noisy or outdated CSI."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..._utils.checks import check_integer, check_size
 from ...channels.estimate import add_error, check_error_db, error_noise
+from .._agreement import Settings, Streams
 from ..base import SyncBlock, vector
 
 MAX_HISTORY_ENTRIES = 1 << 27  # 1 GiB
@@ -45,6 +46,10 @@ class imperfect_estimate(SyncBlock):
     def set_error_db(self, error_db: float | None) -> None:
         """Set the error's level; safe while the flowgraph runs."""
         self._error_db = check_error_db(error_db)
+
+    def check_settings(self, streams: Streams) -> Settings:
+        streams.require(users=self._shape[0], antennas=self._shape[1])
+        return streams.passed_on()
 
     def work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
         count = len(outputs[0])

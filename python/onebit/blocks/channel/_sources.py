@@ -10,6 +10,7 @@ from ..._utils.checks import check_size
 from ..._utils.files import PathLike
 from ...channels import open_channel
 from ...channels.source import ChannelSource, Seed, StreamReader, seed_words
+from .._agreement import Settings, Streams
 from ..base import WORK_DONE, SyncBlock, vector
 
 
@@ -17,9 +18,17 @@ class source_block(SyncBlock):
     """The stream of any `ChannelSource`. Out: H, `users * antennas` entries, user by user."""
 
     def __init__(self, source: ChannelSource, seed: Seed = 0) -> None:
+        self._source = source
         self._reader = StreamReader(source.stream(seed_words(seed)))
         super().__init__(
             type(self).__name__, None, [vector(np.complex64, source.users * source.antennas)]
+        )
+
+    def check_settings(self, streams: Streams) -> Settings:
+        source = self._source
+        rate = 1 / (source.interval_s or 1)
+        return streams.passed_on(
+            users=source.users, antennas=source.antennas, items_per_second=rate
         )
 
     def work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:

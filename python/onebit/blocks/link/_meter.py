@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._utils.checks import MAX_USERS, check_integer
 from ...link.error_counts import ErrorCounts, count_errors
 from ...link.modulation import get_modulation
+from .._agreement import Settings, Streams
 from ..base import GeneralBlock, ports, vector
 
 
@@ -56,6 +57,12 @@ class error_meter(GeneralBlock):
     def evm(self) -> float:
         """The RMS error vector magnitude of all users so far, as a fraction."""
         return self._counts.summary()["evm"]
+
+    def check_settings(self, streams: Streams) -> Settings:
+        for port in (0, 1):
+            streams.require(port, modulation=self._modulation.name)
+        streams.require_alike("pilots")
+        return {}
 
     def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
         # Not a sync block: the scheduler would meet inputs of unequal length in many small calls.

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._utils.checks import MAX_USERS, check_integer
 from ...link.modulation import get_modulation
 from ...link.pilots import FRAME_LENGTH, PILOTS, check_frame, equalize_frames, pilot_symbols
+from .._agreement import Settings, Streams
 from ..base import GeneralBlock, vector
 from ._symbols import decision_ports, write_decisions
 
@@ -31,6 +32,12 @@ class pilot_inserter(GeneralBlock):
         symbols = vector(np.complex64, users)
         super().__init__("pilot_inserter", [symbols], [symbols])
         self.set_relative_rate(self._frame_length, self._frame_length - pilots)
+
+    def check_settings(self, streams: Streams) -> Settings:
+        pilots, users = self._pilots.shape
+        if not pilots:
+            return streams.passed_on(pilots=0)
+        return streams.passed_on(pilots=pilots, frame_length=self._frame_length, pilot_users=users)
 
     def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
         data, out = inputs[0], outputs[0]
@@ -93,6 +100,17 @@ class pilot_receiver(GeneralBlock):
             decision_ports(self._users, self._modulation),
         )
         self.set_relative_rate(self._frame_length - self._pilots, self._frame_length)
+
+    def check_settings(self, streams: Streams) -> Settings:
+        name = self._modulation.name
+        streams.require(pilots=self._pilots, frame_length=self._frame_length, modulation=name)
+        sent = streams.get("pilot_users")
+        if sent and self._first_user + self._users > sent.value:
+            raise ValueError(
+                f"first_user is {self._first_user} and users is {self._users} in {self.alias()}, "
+                f"but users is {sent.value} in {sent.block}"
+            )
+        return streams.passed_on(None, modulation=name, pilots=0)
 
     def on_start(self) -> None:
         self._filled = 0

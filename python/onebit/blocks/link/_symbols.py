@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..._utils.checks import MAX_USERS, check_integer, check_number
 from ...link.modulation import Modulation, get_modulation
+from .._agreement import Settings, Streams
 from ..base import GeneralBlock, SyncBlock, ports, vector
 
 
@@ -26,6 +27,9 @@ class symbol_mapper(SyncBlock):
         super().__init__(
             "symbol_mapper", [vector(np.uint8, width)], [vector(np.complex64, self._users)]
         )
+
+    def check_settings(self, streams: Streams) -> Settings:
+        return streams.passed_on(None, modulation=self._modulation.name, pilots=0)
 
     def work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
         labels, points = inputs[0], self._modulation.points
@@ -64,6 +68,13 @@ class demodulator(GeneralBlock):
     def set_distortion(self, distortion: float) -> None:
         """Set the precoder's mean squared error on beta * y."""
         self._distortion = check_number("distortion", distortion, 0, 1e30)
+
+    def check_settings(self, streams: Streams) -> Settings:
+        # Only the bits depend on the modulation.
+        check = streams.require if streams.outputs > 1 else streams.advise
+        check(modulation=self._modulation.name)
+        streams.require_alike("transmit_power")  # or beta is that of another signal
+        return streams.passed_on()
 
     def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
         count = min(len(items) for items in (*inputs, *outputs))

@@ -9,23 +9,28 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..._utils.checks import check_integer, check_number, check_size
 from ...radio.uplink import PILOT_LENGTH, check_calibration, estimate_channel, uplink_pilots
+from .._agreement import Agreeing, Settings, Streams
 from ..base import GeneralBlock, ports, vector
 
 _CHANNEL_PORT = pmt.intern("channel")
 
 
-class uplink_pilot_source(gr.hier_block2):
+class uplink_pilot_source(gr.hier_block2, Agreeing):
     """Repeat the uplink pilot of user `user` out of `users`, or by default all as vectors."""
 
     def __init__(
         self, users: int, pilot_length: int = PILOT_LENGTH, user: int | None = None
     ) -> None:
         pilots = uplink_pilots(users, pilot_length)
+        self._pilot_length, self._users = pilots.shape
         if user is not None:
             pilots = pilots[:, [check_integer("user", user, 0, pilots.shape[1] - 1)]]
         source = blocks.vector_source_c(pilots.ravel(), True, pilots.shape[1])
         super().__init__("uplink_pilot_source", gr.io_signature(0, 0, 0), source.output_signature())
         self.connect(source, self)
+
+    def check_settings(self, streams: Streams) -> Settings:
+        return streams.passed_on(pilot_length=self._pilot_length, uplink_users=self._users)
 
 
 class channel_estimator(GeneralBlock):
@@ -70,6 +75,16 @@ class channel_estimator(GeneralBlock):
     def set_calibration(self, calibration: ArrayLike | None) -> None:
         """Set each antenna's transmit gain over its receive gain; safe while the flowgraph runs."""
         self._calibration = check_calibration(calibration, self._antennas)
+
+    def check_settings(self, streams: Streams) -> Settings:
+        length, users = self._pilots.shape
+        streams.require(pilot_length=length)
+        if sent := streams.get("uplink_users"):  # the tones' spacing follows from their number
+            common = slice(min(users, sent.value))
+            theirs = uplink_pilots(sent.value, length)
+            if not np.array_equal(theirs[:, common], self._pilots[:, common]):
+                streams.require(uplink_users=users)
+        return streams.passed_on(None, users=users, antennas=self._antennas)
 
     def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
         samples, first, length = inputs[0], self.nitems_read(0), len(self._heard)

@@ -6,36 +6,48 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..._utils.checks import MAX_ANTENNAS, check_integer, check_number
-from ...radio.fronthaul import pack_signs, packed_size, unpack_signs
+from ..._utils.checks import MAX_ANTENNAS, check_choice, check_integer, check_power
+from ...radio import fronthaul
+from .._agreement import Settings, Streams
 from ..base import SyncBlock, vector
 
 _MUTE = pmt.intern("onebit_mute")
 
 
 class fronthaul_pack(SyncBlock):
-    """Keep the signs of x: `antennas` samples in, a quarter as many bytes (rounded up) out.
+    """Keep `bits` for each antenna of x: 2, its signs, or 3, its phase, as C3PO needs.
 
-    Signs cannot say "silent", so the tag "onebit_mute" (true or false) marks where vectors of
-    zeros begin and end. Other tags stay on their items.
+    In: `antennas` samples. Out: those bits, in whole bytes. Bits cannot say "silent", so the tag
+    "onebit_mute" (true or false) marks where vectors that are zero or not finite begin and end.
+    Other tags stay on their items. With 2 bits, C3PO's output is an error.
     """
 
-    def __init__(self, antennas: int) -> None:
-        antennas = check_integer("antennas", antennas, 1, MAX_ANTENNAS)
+    def __init__(self, antennas: int, *, bits: int = 2) -> None:
+        self._antennas = check_integer("antennas", antennas, 1, MAX_ANTENNAS)
+        self._bits = int(check_choice("bits", bits, fronthaul.BITS))
         super().__init__(
             "fronthaul_pack",
-            [vector(np.complex64, antennas)],
-            [vector(np.uint8, packed_size(antennas))],
+            [vector(np.complex64, self._antennas)],
+            [vector(np.uint8, fronthaul.packed_size(self._antennas, self._bits))],
         )
+
+    def check_settings(self, streams: Streams) -> Settings:
+        return streams.passed_on(antennas=self._antennas, bits=self._bits)
 
     def on_start(self) -> None:
         self._muted = False
 
     def work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
         x, first = inputs[0], self.nitems_written(0)
-        outputs[0][:] = pack_signs(x)
-        muted = x[:, 0] == 0
-        muted[muted] = ~x[muted].any(axis=1)
+        if self._bits == 2 and fronthaul.has_three_bit_phases(x):
+            raise ValueError(
+                "x has 3-bit phases, as from C3PO, and its signs would lose them: "
+                "give fronthaul_pack and fronthaul_unpack bits=3"
+            )
+        outputs[0][:] = fronthaul.pack_signs(x) if self._bits == 2 else fronthaul.pack_phases(x)
+        parts = x.view(np.float32)
+        muted = ~(parts.any(axis=1) & np.isfinite(parts).all(axis=1))
+        outputs[0][muted] = fronthaul.idle_word(self._antennas, self._bits)
         for index in np.flatnonzero(np.diff(muted, prepend=self._muted)):
             self.add_item_tag(0, first + int(index), _MUTE, pmt.from_bool(bool(muted[index])))
         self._muted = bool(muted[-1])
@@ -45,25 +57,32 @@ class fronthaul_pack(SyncBlock):
 class fronthaul_unpack(SyncBlock):
     """Restore the x that `fronthaul_pack` packed, at total power `power`. Tags stay."""
 
-    def __init__(self, antennas: int, power: float = 1.0) -> None:
+    def __init__(self, antennas: int, power: float = 1.0, *, bits: int = 2) -> None:
         self._antennas = check_integer("antennas", antennas, 1, MAX_ANTENNAS)
-        self._power = check_number("power", power, 1e-30, 1e30)
+        self._power = check_power("power", power)
+        self._bits = int(check_choice("bits", bits, fronthaul.BITS))
         super().__init__(
             "fronthaul_unpack",
-            [vector(np.uint8, packed_size(self._antennas))],
+            [vector(np.uint8, fronthaul.packed_size(self._antennas, self._bits))],
             [vector(np.complex64, self._antennas)],
         )
+
+    def check_settings(self, streams: Streams) -> Settings:
+        streams.require(bits=self._bits, antennas=self._antennas)
+        streams.advise(transmit_power=self._power)
+        return streams.passed_on(transmit_power=self._power)
 
     def on_start(self) -> None:
         self._muted = False
 
     def work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
-        x = outputs[0]
-        x[:] = unpack_signs(inputs[0], self._antennas, self._power)
+        packed, x = inputs[0], outputs[0]
+        unpack = fronthaul.unpack_signs if self._bits == 2 else fronthaul.unpack_phases
+        x[:] = unpack(packed, self._antennas, self._power)
         muted = np.full(len(x), self._muted)
         for index, tag in sorted(self.input_tags(0, len(x)), key=lambda entry: entry[0]):
             if pmt.eq(tag.key, _MUTE):
                 muted[index:] = pmt.is_true(tag.value)
-        x[muted] = 0
+        x[muted | fronthaul.is_idle(packed, self._antennas, self._bits)] = 0
         self._muted = bool(muted[-1])
         return len(x)

@@ -12,6 +12,7 @@ from ...link.modulation import get_modulation
 from ...link.pilots import FRAME_LENGTH, PILOTS
 from ...radio.pulse import ROLLOFF, SAMPLES_PER_SYMBOL, Pulse
 from ...radio.synchronizer import Frames, Synchronizer
+from .._agreement import Settings, Streams
 from ..base import GeneralBlock
 from ..link._symbols import decision_ports, write_decisions
 
@@ -58,6 +59,13 @@ class radio_receiver(GeneralBlock):
     def clock_ppm(self) -> float:
         """The latest estimate of how fast the receiver's sample clock runs, in ppm."""
         return self._synchronizer.last_track.clock_error * 1e6
+
+    def check_settings(self, streams: Streams) -> Settings:
+        _, modulation, frame_length, pilots, pulse = self._settings
+        streams.require(pilots=pilots, frame_length=frame_length, modulation=modulation.name)
+        streams.require(samples_per_symbol=pulse.samples_per_symbol)
+        streams.advise(rolloff=pulse.rolloff)
+        return streams.passed_on(None, modulation=modulation.name, pilots=0)
 
     def on_start(self) -> None:
         self._synchronizer = Synchronizer(*self._settings)

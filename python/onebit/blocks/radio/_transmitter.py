@@ -6,18 +6,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pmt
 from numpy.typing import NDArray
 
-from ..._utils.checks import MAX_ANTENNAS, check_integer, check_number
+from ..._utils.checks import MAX_ANTENNAS, check_integer, check_number, check_power
 from ...radio.pulse import ROLLOFF, SAMPLES_PER_SYMBOL, Pulse, PulseShaper
-from ..base import GeneralBlock
+from .._agreement import Settings, Streams
+from ..base import GeneralBlock, ends_burst
 from ._ports import antenna_ports, write_antennas
 
 PEAK = 0.9
 _BATCH_ENTRIES = 1 << 16  # stays in cache until it is spread over the outputs
 _ROUNDING_ROOM = 0.9999
-_BURST_END = pmt.intern("tx_eob")
 _log = logging.getLogger("gnuradio.onebit")
 
 
@@ -42,9 +41,7 @@ class radio_transmitter(GeneralBlock):
         self._antennas = check_integer("antennas", antennas, 1, MAX_ANTENNAS)
         self._pulse = Pulse(samples_per_symbol, rolloff)
         self._rate = self._pulse.samples_per_symbol
-        self._scale = transmit_gain(
-            self._pulse, self._antennas, 1.0, check_number("power", power, 1e-30, 1e30)
-        )
+        self._scale = transmit_gain(self._pulse, self._antennas, 1.0, check_power("power", power))
         self.set_peak(peak)
         self._clipped = 0
         super().__init__(
@@ -61,6 +58,12 @@ class radio_transmitter(GeneralBlock):
     def clipped(self) -> int:
         """How many samples were limited to `peak`. None are, if x is 1-bit at the stated power."""
         return self._clipped
+
+    def check_settings(self, streams: Streams) -> Settings:
+        settings = streams.passed_on(samples_per_symbol=self._rate, rolloff=self._pulse.rolloff)
+        # The samples have another rate and scale than x.
+        lost = ("symbols_per_channel", "transmit_power")
+        return {name: setting for name, setting in settings.items() if name not in lost}
 
     def on_start(self) -> None:
         self._shaper = PulseShaper(self._pulse, self._antennas)
@@ -87,7 +90,7 @@ class radio_transmitter(GeneralBlock):
     def _shape(self, x: NDArray) -> None:
         """Shape x up to the end of its first burst."""
         tags = self.input_tags(0, len(x))
-        ends = [index + 1 for index, tag in tags if _ends_burst(tag)]
+        ends = [index + 1 for index, tag in tags if ends_burst(tag)]
         count = min(ends, default=len(x))
         with np.errstate(all="ignore"):
             scaled = x[:count] * np.float32(self._scale)
@@ -100,7 +103,7 @@ class radio_transmitter(GeneralBlock):
             pieces.append(self._shaper.flush())
         self._samples = self._limit(np.concatenate(pieces)) * np.float32(self._peak)
         self._tags = [
-            (len(self._samples) - 1 if _ends_burst(tag) else index * self._rate, tag)
+            (len(self._samples) - 1 if ends_burst(tag) else index * self._rate, tag)
             for index, tag in tags
             if index < count
         ]
@@ -123,7 +126,3 @@ class radio_transmitter(GeneralBlock):
 def transmit_gain(pulse: Pulse, antennas: int, peak: float = PEAK, power: float = 1.0) -> float:
     """The factor from x to the symbols that the transmitter shapes."""
     return _ROUNDING_ROOM * peak / (pulse.peak() * math.sqrt(power / antennas))
-
-
-def _ends_burst(tag: Any) -> bool:
-    return pmt.eq(tag.key, _BURST_END) and not pmt.eq(tag.value, pmt.PMT_F)
