@@ -22,8 +22,18 @@ def test_local_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    ("page", "output"), [("README.md", "(100, 64, 128)"), ("docs/blocks.md", "0.001")]
+    ("page", "output"),
+    [
+        ("README.md", "(100, 64, 128)"),
+        ("docs/blocks.md", "0.001"),
+        ("docs/own-precoders.md", "<Parameters unfolded-c2po"),
+    ],
 )
 def test_the_python_examples_run(page, output):
     code = "".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
     assert run_python("-c", code).splitlines()[-1].startswith(output)
+
+
+def test_the_manual_shows_the_example_precoder_as_it_is_shipped():
+    code = (ROOT / "examples/greedy.py").read_text().partition("\n\n")[2]
+    assert code in (ROOT / "docs/own-precoders.md").read_text()

@@ -13,7 +13,7 @@ from gnuradio.onebit._utils.files import write_text
 from gnuradio.onebit.benchmark import timing
 from gnuradio.onebit.benchmark.workload import Workload, kernel_sampler
 from gnuradio.onebit.evaluation import Curve, plots, sweep
-from gnuradio.onebit.precoding.baselines import BASELINES, ITERATIONS
+from gnuradio.onebit.precoding.baselines import BASELINES
 from threadpoolctl import threadpool_limits
 
 FOLDER = Path(__file__).parent
@@ -66,7 +66,7 @@ def _sampler(name: str) -> timing.Sampler:
         return kernel_sampler(Workload(precoder=name))
     channels, symbols = Workload().draw(total_bytes=300_000)  # NumPy is quickest within the cache
     precode = BASELINES[name]
-    return timing.repeat(lambda: precode(channels, symbols, 0.25, ITERATIONS), symbols[..., 0].size)
+    return timing.repeat(lambda: precode(channels, symbols, 0.25), symbols[..., 0].size)
 
 
 def measure_curves(receiver: str, workers: int | None) -> dict[str, Curve]:
@@ -74,7 +74,8 @@ def measure_curves(receiver: str, workers: int | None) -> dict[str, Curve]:
     sets = [name for name in NAMES if name not in BASELINES]
     curves = sweep(sets, powers_db=POWERS_DB, drops=2000, **options).curves
     drops = 1000 if receiver == "ideal" else 250
-    curves += sweep(list(BASELINES), powers_db=BASELINE_POWERS_DB, drops=drops, **options).curves
+    baselines = [name for name in NAMES if name in BASELINES]
+    curves += sweep(baselines, powers_db=BASELINE_POWERS_DB, drops=drops, **options).curves
     return {curve.label: curve for curve in curves}
 
 
