@@ -182,10 +182,13 @@ STEPS, TABLE, calls = [1, 2], np.ones(3), 0
 ROUND = np.floor
 def helper(x): return ROUND(x + 1)
 class Model:
-    def __init__(self): self.gain = 5
-    def __call__(self, x): return x * self.gain
+    MODE = "soft"
+    def __init__(self, offset): self.gain, self.offset, self.calls = 5 * 1, offset, 0
+    def __call__(self, x):
+        self.calls += 1
+        return x * self.gain + self.offset + len(self.MODE)
 def make(scale):
-    model = Model()
+    model = Model(7)
     def mine(channels, symbols, bias=0.5):
         global calls
         calls += 1
@@ -208,7 +211,9 @@ def compiled(source):
         ("ones(3)", "zeros(3)"),
         ("x + 1", "x - 1"),
         ("floor", "ceil"),
-        ("gain = 5", "gain = 6"),
+        ("5 * 1", "6 * 1"),
+        ("Model(7)", "Model(8)"),
+        ("soft", "hard"),
         ("x * self", "x / self"),
         ("0.5", "0.6"),
         ("* scale", "+ scale"),

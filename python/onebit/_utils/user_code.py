@@ -16,6 +16,7 @@ import numpy as np
 
 _PLAIN = (type(None), numbers.Number, str, bytes)
 _ASSIGNMENTS = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
+_CONSTRUCTORS = ("__init__", "__post_init__")
 
 
 def is_library(module_name: str | None) -> bool:
@@ -92,16 +93,15 @@ class _Walk:
         if isinstance(value, FunctionType) and self._is_own(value.__module__):
             return self._function_members(value)
         if isinstance(value, FunctionType | type):
-            own = vars(value).values() if self._is_own(value.__module__) else ()
-            methods = [getattr(member, "__func__", member) for member in own]
-            kept = [m for m in methods if isinstance(m, FunctionType | numbers.Number)]
-            return value.__qualname__, kept, getattr(value, "__bases__", ()), _wrapped(value)
+            own = _class_members(value) if self._is_own(value.__module__) else []
+            return value.__qualname__, own, getattr(value, "__bases__", ()), _wrapped(value)
         return self._object_members(value)
 
     def _function_members(self, function: FunctionType) -> Iterator[Any]:
         code = function.__code__
         steps = [step for block in _code_blocks(code) for step in dis.get_instructions(block)]
-        self._assigned |= {step.argval for step in steps if step.opname in _ASSIGNMENTS}
+        if code.co_name not in _CONSTRUCTORS:  # what they assign are the object's settings
+            self._assigned |= {step.argval for step in steps if step.opname in _ASSIGNMENTS}
         names = sorted({name for block in _code_blocks(code) for name in block.co_names})
         yield from (code, function.__defaults__, function.__kwdefaults__)
         for name in names:
@@ -133,6 +133,17 @@ class _Walk:
 
     def _is_own(self, module_name: str | None) -> bool:
         return not is_library(module_name) or module_name == self._home
+
+
+def _class_members(kind: Any) -> list[Any]:
+    """Its methods and constants, without Python's own entries, such as a line number."""
+    members = {name: getattr(member, "__func__", member) for name, member in vars(kind).items()}
+    return [
+        member
+        for name, member in members.items()
+        if isinstance(member, FunctionType)
+        or (isinstance(member, (*_PLAIN, tuple, np.ndarray)) and not name.startswith("__"))
+    ]
 
 
 def _code_blocks(code: CodeType) -> Iterator[CodeType]:
