@@ -12,7 +12,7 @@ from gnuradio.onebit.cli.main import main
 from gnuradio.onebit.evaluation import SweepResult, simulate, sweep
 from gnuradio.onebit.evaluation.experiment import Experiment
 from gnuradio.onebit.link.modulation import MODULATIONS, get_modulation
-from gnuradio.onebit.precoding.function import FunctionPrecoder, PrecoderFunction
+from gnuradio.onebit.precoding.function import FunctionRunner, PrecoderFunction
 from hypothesis import given
 from hypothesis import strategies as st
 from support import ROOT, complex_normal, run_command, run_python
@@ -152,7 +152,7 @@ def test_a_linear_precoder_of_the_right_mean_power_is_never_refused(
     seed, users, spare_antennas, length, modulation, repeating
 ):
     rng = np.random.default_rng(seed)
-    runner = FunctionPrecoder(PrecoderFunction.of(zf))
+    runner = FunctionRunner(PrecoderFunction.of(zf))
     gains = 10 ** rng.uniform(-2, 0, (users, 1))
     channel = np.complex64(complex_normal(rng, 1, users, users + spare_antennas) * gains)
     points = get_modulation(modulation).points
@@ -167,7 +167,7 @@ def test_a_linear_precoder_of_the_right_mean_power_is_never_refused(
 def test_unusable_input_is_silent_and_never_reaches_the_function(precoder):
     rng = np.random.default_rng(0)
     channels, symbols = complex_normal(rng, 3, 2, 16), complex_normal(rng, 3, 4, 2)
-    runner = FunctionPrecoder(PrecoderFunction.of(precoder))
+    runner = FunctionRunner(PrecoderFunction.of(precoder))
     clean, _, _ = runner.precode(channels, symbols, 0.1)
     channels[0], channels[2, 1, 1], symbols[1, 0], symbols[1, 3, 1] = 0, np.nan, 0, np.inf
     x, beta, faults = runner.precode(channels, symbols, 0.1)

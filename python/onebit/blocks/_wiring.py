@@ -103,10 +103,9 @@ def _port(graph: Any, block: Any, name: int | str | None) -> Port:
 def _stream_ends(graph: Any, points: tuple) -> tuple[Port, Port]:
     if len(points) == 1:
         return _port(graph, points[0], None), Port(None, None)
-    source, destination = ((p, 0) if hasattr(p, "to_basic_block") else p for p in points)
-    return _port(graph, source[0], int(source[1])), _port(
-        graph, destination[0], int(destination[1])
-    )
+    ends = ((point, 0) if hasattr(point, "to_basic_block") else point for point in points)
+    source, destination = (_port(graph, end[0], int(end[1])) for end in ends)
+    return source, destination
 
 
 def _message_ends(

@@ -9,7 +9,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .._utils.checks import check_integer, check_number, check_power, check_size
-from ..precoding.function import FAULTS, Function, FunctionPrecoder, PrecoderFunction
+from ..precoding.function import FAULTS, Function, FunctionRunner, PrecoderFunction
 from ._agreement import Settings, Streams
 from .base import GeneralBlock, ends_burst, message_payload, ports, vector
 from .precoder import check_precoder_settings
@@ -72,12 +72,12 @@ class python_precoder(GeneralBlock):
     def check_settings(self, streams: Streams) -> Settings:
         return check_precoder_settings(streams, *self._size, self._period, self._power)
 
-    def _make_runner(self, source: object) -> FunctionPrecoder:
+    def _make_runner(self, source: object) -> FunctionRunner:
         function = PrecoderFunction.of(source)
         has_default = function.keywords.get("noise_variance") is not None
         if function.needs_noise_variance and self._noise_variance is None and not has_default:
             raise ValueError(f"the precoder {function.name} needs the block's noise_variance")
-        return FunctionPrecoder(function, self._power)
+        return FunctionRunner(function, self._power)
 
     def _on_parameters(self, message: Any) -> None:
         try:
@@ -157,7 +157,7 @@ class python_precoder(GeneralBlock):
         for index, tag in self.input_tags(1, len(channels)):
             self._tags.append((first + index * self._period, tag))
         self.consume(1, len(channels))
-        self._channel = channels[-1] if len(channels) else None
+        self._channel = channels[-1]
         return list(channels)
 
     def _precode(self, channels: list[Any]) -> None:

@@ -14,7 +14,7 @@ from ..link.noise import ComplexNoise
 from ..link.pilots import equalize_frames, pilot_symbols
 from ..link.propagation import propagate
 from ..precoding.batch import BatchPrecoder
-from ..precoding.function import FunctionPrecoder
+from ..precoding.function import FunctionRunner
 from ..precoding.parameters import Parameters, sends_one_bit
 from .error_rates import ExpectedErrors
 from .intervals import DropMoments
@@ -109,7 +109,7 @@ class _Batch:
         one_bit = True
         for power_db in powers_db:
             if method.needs_noise_variance or not rates:
-                runner, noise_variance = FunctionPrecoder(method), 10 ** (-power_db / 10)
+                runner, noise_variance = FunctionRunner(method), 10 ** (-power_db / 10)
                 x, beta, faults = runner.precode(self._estimates, self._frames, noise_variance)
                 score = self._scorer(x, beta)
                 one_bit &= runner.one_bit

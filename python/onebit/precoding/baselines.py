@@ -68,17 +68,13 @@ def ide2(
 
 def wiener(channels: NDArray, symbols: NDArray, noise_variance: float) -> Precoded:
     """x = H^H (H H^H + U N0 I)^-1 s, at a mean power of 1 over symbols of unit energy."""
-    unit, noise = _at_unit_scale(channels, noise_variance)
-    h, users = unit.astype(np.complex128), unit.shape[1]
-    gram = h @ h.conj().transpose(0, 2, 1) + users * noise * np.eye(users)
-    weights = np.linalg.solve(gram, h).conj()  # transposed, to act on rows
-    weights /= np.sqrt(np.maximum(_energy(weights, axis=(1, 2)), 1e-300))
-    return _with_beta(channels, symbols, symbols @ weights.astype(np.complex64))
+    return _with_beta(channels, symbols, symbols @ _wiener_weights(channels, noise_variance))
 
 
 def wiener_one_bit(channels: NDArray, symbols: NDArray, noise_variance: float) -> Precoded:
     """The signs of `wiener`."""
-    return _with_beta(channels, symbols, _quantize(wiener(channels, symbols, noise_variance)[0]))
+    x = _quantize(symbols @ _wiener_weights(channels, noise_variance))
+    return _with_beta(channels, symbols, x)
 
 
 BASELINES: dict[str, Callable[..., Precoded]] = {
@@ -87,6 +83,16 @@ BASELINES: dict[str, Callable[..., Precoded]] = {
     "wf": wiener,
     "wf-1bit": wiener_one_bit,
 }
+
+
+def _wiener_weights(channels: NDArray, noise_variance: float) -> NDArray[np.complex64]:
+    """The filter at unit norm, transposed to act on rows: [K,U,B]."""
+    unit, noise = _at_unit_scale(channels, noise_variance)
+    h, users = unit.astype(np.complex128), unit.shape[1]
+    gram = h @ h.conj().transpose(0, 2, 1) + users * noise * np.eye(users)
+    weights = np.linalg.solve(gram, h).conj()
+    weights /= np.sqrt(np.maximum(_energy(weights, axis=(1, 2)), 1e-300))
+    return weights.astype(np.complex64)
 
 
 def _clip_level(sizes: NDArray, weight: NDArray, guess: NDArray) -> NDArray:

@@ -20,8 +20,8 @@ class BatchPrecoder:
     """Precodes arrays, with the GIL released. Results equal those of the `precoder` block.
 
     `parameters` is a shipped name, a file's path or a `Parameters`. `power` is P, linear.
-    `faults` counts the vectors so far whose channel or symbols were unusable. It can be
-    pickled, and the copy keeps a count of its own.
+    `faults` counts the vectors so far whose channel or symbols were unusable. A pickled copy
+    goes on counting by itself.
     """
 
     def __init__(

@@ -94,7 +94,7 @@ def _keywords(function: Function, name: str) -> dict[str, Any]:
     return keywords
 
 
-class FunctionPrecoder:
+class FunctionRunner:
     """Runs a function by the kernel's rules: unusable input is silent, and output is checked."""
 
     def __init__(self, function: PrecoderFunction, power: float = 1.0) -> None:
