@@ -15,6 +15,7 @@ from .blocks.radio import *
 from .channels import generate_channels
 from .channels.files import read_channels
 from .link.modulation import constellation
+from .link.ofdm import OfdmGrid
 from .precoding.batch import BatchPrecoder
 from .precoding.parameters import Parameters, shipped_parameters
 
@@ -23,6 +24,7 @@ _moved.add_aliases(_sys.modules[__name__])
 __version__ = _native.VERSION
 __all__ = [
     "BatchPrecoder",
+    "OfdmGrid",
     "Parameters",
     "constellation",
     "generate_channels",
