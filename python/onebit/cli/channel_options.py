@@ -7,6 +7,7 @@ from typing import Any
 from ..channels import channel_models
 from ..channels.geometry import Geometry
 from ..channels.options import FILE_OPTIONS, GEOMETRY_OPTIONS, NORMALIZE, OPTIONS, Option
+from ..link.ofdm import GRID_FORMS, OfdmGrid
 
 DEFAULT_CHANNEL = "rayleigh"
 
@@ -46,6 +47,24 @@ def channel_options(args: argparse.Namespace) -> dict[str, Any]:
     """The options that were given, as keyword arguments of `open_channel`."""
     values = {option.keyword: getattr(args, option.keyword, None) for option in OPTIONS}
     return {keyword: value for keyword, value in values.items() if value is not None}
+
+
+def add_grid_argument(parser: argparse.ArgumentParser) -> None:
+    """Add --ofdm, which makes `args.grid` an `OfdmGrid` instead of None."""
+    parser.add_argument(
+        "--ofdm",
+        dest="grid",
+        type=_grid,
+        metavar="GRID",
+        help=f"wideband OFDM on this grid: {GRID_FORMS} (default: narrowband)",
+    )
+
+
+def _grid(text: str) -> OfdmGrid:
+    try:
+        return OfdmGrid.of(text)
+    except ValueError as error:  # argparse would replace its message
+        raise argparse.ArgumentTypeError(str(error)) from error
 
 
 def add_estimate_arguments(parser: argparse.ArgumentParser) -> None:
