@@ -4,8 +4,14 @@ import argparse
 from typing import Any
 
 from ..link.modulation import MODULATIONS
+from ..link.ofdm import SYMBOLS_PER_FRAME
 from ..link.pilots import PILOTS, RECEIVERS
-from .channel_options import add_channel_arguments, add_estimate_arguments, channel_options
+from .channel_options import (
+    add_channel_arguments,
+    add_estimate_arguments,
+    add_grid_argument,
+    channel_options,
+)
 
 _KEYWORDS = (
     "users",
@@ -17,6 +23,7 @@ _KEYWORDS = (
     "estimate_error_db",
     "estimate_delay_s",
     "seed",
+    "grid",
 )
 
 
@@ -30,7 +37,12 @@ def whole_number(text: str) -> int:
         return int(float(text))
 
 
-def add_link_arguments(parser: argparse.ArgumentParser, usual_symbols: str) -> None:
+def add_link_arguments(
+    parser: argparse.ArgumentParser,
+    usual_symbols: str,
+    usual_ofdm_symbols: str = str(SYMBOLS_PER_FRAME),
+) -> None:
+    add_grid_argument(parser)
     group = parser.add_argument_group("link")
     group.add_argument("--antennas", type=int, metavar="B", help="default: the set's, or 128")
     group.add_argument("--users", type=int, metavar="U", help="default: the set's, or 8")
@@ -50,10 +62,15 @@ def add_link_arguments(parser: argparse.ArgumentParser, usual_symbols: str) -> N
         "--symbols-per-channel",
         type=whole_number,
         metavar="L",
-        help=f"slots that one channel matrix lasts, pilots included (default: {usual_symbols})",
+        help=f"slots that one channel matrix lasts, pilots included (default: {usual_symbols}); "
+        f"with --ofdm, OFDM symbols (default: {usual_ofdm_symbols})",
     )
     group.add_argument(
-        "--pilots", type=int, metavar="N", help=f"pilot slots among them (default: {PILOTS})"
+        "--pilots",
+        type=int,
+        metavar="N",
+        help=f"pilot slots among them (default: {PILOTS}); with --ofdm, pilot vectors in a frame, "
+        "each on one subcarrier of one symbol",
     )
     group.add_argument("--seed", type=int, default=0, help="fixes every random draw (default: 0)")
     group.add_argument(
@@ -76,7 +93,8 @@ def describe_link(link: dict[str, Any]) -> str:
     """A simulation's report or a sweep's settings, in a line for people."""
     receiver = f"{link['receiver']} receiver"
     if link["pilots"]:
-        slots = f"{link['pilots']} of {link['symbols_per_channel']} slots"
+        slots = f"{link['pilots']} of {round(link['pilots'] / link['pilot_share'])} slots"
         receiver += f" (pilots in {slots}, {link['pilot_share'] * 100:.3g}%)"
     size = f"{link['antennas']} antennas, {link['users']} users"
-    return f"{size}, {link['modulation']}, {link['channel']}, {receiver}"
+    waveform = link["modulation"] + (f" on OFDM {link['grid']}" if "grid" in link else "")
+    return f"{size}, {waveform}, {link['channel']}, {receiver}"

@@ -9,6 +9,7 @@ from .._utils.files import PathLike
 from ..channels import ChannelSource, open_channel
 from ..channels.estimate import check_error_db
 from ..link.modulation import Modulation, get_modulation
+from ..link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid
 from ..link.pilots import FRAME_LENGTH, PILOTS, RECEIVERS, check_frame
 from ..precoding.parameters import Parameters
 
@@ -20,15 +21,21 @@ class Link:
     source: ChannelSource
     modulation: Modulation
     receiver: str
-    symbols_per_channel: int  # one frame, pilots included
-    pilots: int
+    symbols_per_channel: int  # one frame, pilots included; with a grid, OFDM symbols
+    pilots: int  # vectors in a frame
     estimate_error_db: float | None
     estimate_delay_s: float
     seed: int
+    grid: OfdmGrid | None = None
+
+    @property
+    def vectors_per_channel(self) -> int:
+        """Pilots included. An OFDM symbol holds one vector on each subcarrier."""
+        return self.symbols_per_channel * (1 if self.grid is None else self.grid.subcarriers)
 
     @property
     def data_per_channel(self) -> int:
-        return self.symbols_per_channel - self.pilots
+        return self.vectors_per_channel - self.pilots
 
     def channels_for(self, data_vectors: int) -> int:
         return -(-data_vectors // self.data_per_channel)
@@ -38,6 +45,8 @@ class Link:
             "users": self.source.users,
             "antennas": self.source.antennas,
             "modulation": self.modulation.name,
+            # Left out without a grid, so that narrowband checkpoints of any release still match.
+            **({} if self.grid is None else {"grid": str(self.grid)}),
             "channel": self.source.name,
             "channel_source": self.source.describe(),
             "estimate_error_db": self.estimate_error_db,
@@ -45,7 +54,7 @@ class Link:
             "receiver": self.receiver,
             "symbols_per_channel": self.symbols_per_channel,
             "pilots": self.pilots,
-            "pilot_share": self.pilots / self.symbols_per_channel,
+            "pilot_share": self.pilots / self.vectors_per_channel,
             "seed": self.seed,
         }
 
@@ -58,25 +67,20 @@ def open_link(
     antennas: int | None = None,
     modulation: str | None = None,
     receiver: str = "ideal",
-    symbols_per_channel: int = FRAME_LENGTH,
+    symbols_per_channel: int | None = None,
     pilots: int | None = None,
     channel_options: Mapping[str, Any] | None = None,
     estimate_error_db: float | None = None,
     estimate_delay_s: float = 0.0,
     seed: int = 0,
+    grid: GridSource | None = None,
 ) -> Link:
     """Check a link's options. Sizes and modulation left out are those of the parameter sets
-    among `methods`.
+    among `methods`. With a `grid`, or a `channel` that was opened with one, the link is OFDM.
     """
     sets = [method for method in methods if isinstance(method, Parameters)]
-    check_choice("receiver", receiver, RECEIVERS)
-    if receiver == "pilot":
-        pilots = check_integer("pilots", PILOTS if pilots is None else pilots, 1)
-    elif pilots:
-        raise ValueError(f"pilots serve only the pilot receiver, not the {receiver} one")
-    length, pilots = check_frame(
-        check_integer("symbols_per_channel", symbols_per_channel, 1), pilots or 0
-    )
+    grid = link_grid(channel, grid)
+    length, pilots = _frame(grid, receiver, symbols_per_channel, pilots)
     if isinstance(channel, ChannelSource):
         size = (channel.users, channel.antennas)
         if channel_options or users not in (None, size[0]) or antennas not in (None, size[1]):
@@ -84,7 +88,8 @@ def open_link(
         source = channel
     else:
         size = _trained_for(sets, "users", users), _trained_for(sets, "antennas", antennas)
-        source = open_channel(channel, *size, **channel_options or {})
+        wideband: dict[str, Any] = {} if grid is None else {"grid": grid}
+        source = open_channel(channel, *size, **wideband, **channel_options or {})
     name = _trained_for(sets, "modulation", modulation)
     return Link(
         source,
@@ -95,7 +100,41 @@ def open_link(
         check_error_db(estimate_error_db),
         estimate_delay_s,
         check_integer("seed", seed, 0),
+        grid,
     )
+
+
+def link_grid(channel: PathLike | ChannelSource, grid: GridSource | None) -> OfdmGrid | None:
+    """The grid that was asked for, or else that of an open channel."""
+    asked = None if grid is None else OfdmGrid.of(grid)
+    if not isinstance(channel, ChannelSource):
+        return asked
+    own = getattr(channel, "grid", None)
+    if asked not in (None, own):
+        waveform = "narrowband" if own is None else f"on the grid {own}"
+        raise ValueError(f"{channel.name} is already open, {waveform} and not on {asked}")
+    return own
+
+
+def _frame(
+    grid: OfdmGrid | None, receiver: str, length: int | None, pilots: int | None
+) -> tuple[int, int]:
+    """(symbols_per_channel, pilots), checked and with their defaults."""
+    check_choice("receiver", receiver, RECEIVERS)
+    if length is None:
+        length = FRAME_LENGTH if grid is None else SYMBOLS_PER_FRAME
+    length = check_integer("symbols_per_channel", length, 1)
+    if grid is not None:
+        from ..link.ofdm_pilots import check_ofdm_frame, default_pilots
+    if receiver == "pilot":
+        if pilots is None:
+            pilots = PILOTS if grid is None else default_pilots(grid, length)
+        pilots = check_integer("pilots", pilots, 1)
+    elif pilots:
+        raise ValueError(f"pilots serve only the pilot receiver, not the {receiver} one")
+    if grid is None:
+        return check_frame(length, pilots or 0)
+    return check_ofdm_frame(grid, length, pilots or 0)
 
 
 def _trained_for(sets: Sequence[Parameters], field: str, given: Any) -> Any:
