@@ -39,10 +39,17 @@ def pilot_symbols(pilots: int, users: int) -> NDArray[np.complex64]:
     """
     slot = np.arange(check_integer("pilots", pilots, 0, MAX_FRAME_LENGTH), dtype=np.uint32)[:, None]
     user = np.arange(check_integer("users", users, 1, MAX_USERS), dtype=np.uint32)
-    # A hash of our own, as transmitter and receiver must agree whatever their NumPy.
-    mixed = (slot * np.uint32(MAX_USERS) + user // 4 + 1) * np.uint32(0x9E3779B1)
-    mixed = (mixed ^ mixed >> 15) * np.uint32(0x85EBCA6B)
+    mixed = scrambled(slot * np.uint32(MAX_USERS) + user // 4)
     return _QUARTER_TURNS[((mixed >> 30) + slot * user) % 4]
+
+
+def scrambled(counts: NDArray[np.uint32]) -> NDArray[np.uint32]:
+    """A hash of our own, as transmitter and receiver must agree whatever their NumPy.
+
+    Its high bits are the well-mixed ones.
+    """
+    mixed = (counts + np.uint32(1)) * np.uint32(0x9E3779B1)
+    return (mixed ^ mixed >> 15) * np.uint32(0x85EBCA6B)
 
 
 def estimate_gain(
@@ -55,16 +62,16 @@ def estimate_gain(
     Samples that are not finite count as 0, and a frame of zeros has gain 0.
     """
     scheme = get_modulation(modulation)
-    frames, rms = _normalized(y)
+    frames, rms = normalized(y)
     pilots = np.asarray(known, np.complex64)
     if pilots.ndim == 0 or pilots.shape[-1] > frames.shape[-1]:
         raise ValueError(f"pilots {pilots.shape} do not fit in frames {frames.shape}")
-    fit = _FrameFit(frames, pilots, scheme)
+    fit = FrameFit(frames, pilots, scheme)
     guesses = [fit.by_decisions(start) for start in fit.starts()]
     if pilots.shape[-1]:
-        gain, noise = fit.refine(*_least_noisy(guesses))
+        gain, noise = fit.refine(*least_noisy(guesses))
     else:  # blind guesses are too rough to rank before they are refined
-        gain, noise = _least_noisy([fit.refine(*guess) for guess in guesses])
+        gain, noise = least_noisy([fit.refine(*guess) for guess in guesses])
         step = 2 * np.pi / scheme.symmetry
         gain = gain * np.exp(-1j * step * np.rint(np.angle(gain) / step))
     return (gain * rms)[..., 0], (noise * rms**2)[..., 0]
@@ -83,14 +90,21 @@ def equalize_frames(
     first = check_integer("first_user", first_user, 0)
     known = pilot_symbols(pilots, first + frames.shape[2])[:, first:]
     gain, noise = estimate_gain(frames.transpose(0, 2, 1), known.T, modulation)
+    return at_unit_gain(frames[:, pilots:], gain, noise)
+
+
+def at_unit_gain(
+    data: NDArray, gain: NDArray, noise: NDArray
+) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
+    """Data [K,D,U] over its gain [K,U], and the noise variance [K,1,U] that this leaves."""
     heard = gain != 0
     inverse = (heard / np.where(heard, gain, 1))[:, None]
     variance = np.where(heard[:, None], noise[:, None] * np.abs(inverse) ** 2, np.inf)
     with np.errstate(invalid="ignore"):
-        return (frames[:, pilots:] * inverse).astype(np.complex64), variance.astype(np.float32)
+        return (data * inverse).astype(np.complex64), variance.astype(np.float32)
 
 
-def _normalized(y: ArrayLike) -> tuple[NDArray[np.complex64], NDArray[np.float64]]:
+def normalized(y: ArrayLike) -> tuple[NDArray[np.complex64], NDArray[np.float64]]:
     """Each frame at unit power, and the RMS value [..., 1] that it had."""
     frames = np.array(y, np.complex128, order="C")
     if frames.ndim == 0 or frames.shape[-1] == 0:
@@ -108,11 +122,11 @@ def _total(values: NDArray) -> NDArray:
     return values.sum(axis=-1, keepdims=True)
 
 
-def _least_noisy(fits: list[tuple[NDArray, NDArray]]) -> tuple[NDArray, NDArray]:
-    """For each frame, the best of several (gain, noise variance)."""
-    gains, noises = zip(*fits, strict=True)
+def least_noisy(fits: list[tuple[NDArray, NDArray]]) -> tuple[NDArray, NDArray]:
+    """For each frame, the best of several (estimate, noise variance)."""
+    estimates, noises = zip(*fits, strict=True)
     best = np.argmin(noises, axis=0)
-    return np.choose(best, gains), np.choose(best, noises)
+    return np.choose(best, estimates), np.choose(best, noises)
 
 
 def _audible(gain: NDArray) -> NDArray:
@@ -120,7 +134,7 @@ def _audible(gain: NDArray) -> NDArray:
     return np.where(_power(gain) > _LEAST_POWER, gain, np.float32(_LEAST_POWER**0.5))
 
 
-class _FrameFit:
+class FrameFit:
     """Maximum-likelihood gain and noise of unit-power frames. Per-frame values are [..., 1]."""
 
     def __init__(self, frames: NDArray, pilots: NDArray, modulation: Modulation) -> None:
@@ -146,8 +160,12 @@ class _FrameFit:
 
     def by_decisions(self, start: NDArray) -> tuple[NDArray, NDArray]:
         """(gain, noise variance) that fit the hard decisions made with the gain `start`."""
-        decided = self._modulation.points.take(self._modulation.decide(self._data * (1 / start)))
+        decided = self.decisions(start)
         return self._maximize(decided, _power(decided))
+
+    def decisions(self, gain: NDArray) -> NDArray:
+        """The point nearest to each data sample, given the gain."""
+        return self._modulation.points.take(self._modulation.decide(self._data * (1 / gain)))
 
     def refine(self, gain: NDArray, noise: NDArray) -> tuple[NDArray, NDArray]:
         """Climb the likelihood from (gain, noise variance), with soft decisions."""
