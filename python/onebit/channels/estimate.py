@@ -6,7 +6,7 @@ import numpy as np
 
 from .._utils.checks import check_number
 from ..link.noise import ComplexNoise
-from .source import Channels, ChannelSource, Seed, mean_power, seed_sequence
+from .source import Channels, ChannelSource, Seed, seed_sequence, user_power
 
 MAX_ERROR_DB = 100.0
 MAX_DELAY_S = 1e3
@@ -25,12 +25,15 @@ def error_noise(seed: Seed) -> ComplexNoise:
 
 
 def add_error(channels: Channels, error_db: float | None, noise: ComplexNoise) -> Channels:
-    """H + E, where E is Gaussian and `error_db` above each user's mean power (-20 is 1%)."""
+    """H + E, where E is Gaussian and `error_db` above each user's mean power (-20 is 1%).
+
+    On [K,S,U,B] the mean is over the band, and each subcarrier has an error of its own.
+    """
     level = check_error_db(error_db)
     if level is None:
         return channels
     with np.errstate(invalid="ignore", over="ignore"):
-        deviation = np.sqrt(mean_power(channels) * 10 ** (level / 10)).astype(np.float32)
+        deviation = np.sqrt(user_power(channels) * 10 ** (level / 10)).astype(np.float32)
         return channels + noise.draw(channels.shape) * deviation
 
 
@@ -41,7 +44,7 @@ def draw_pairs(
     error_db: float | None = None,
     delay_s: float = 0.0,
 ) -> tuple[Channels, Channels]:
-    """(true channels, their estimates) for independent drops, each [count, users, antennas].
+    """(true channels, their estimates) for independent drops, each [count, *source.shape].
 
     The true channels are `source.draw(count, seed)` whatever the error, delay and speed, so
     curves over those compare the same drops. The estimate is `delay_s` seconds old.

@@ -20,6 +20,10 @@ NORMALIZE = Option(
     "normalize", "normalize", str, "user|drop|none",
     "scale each user's row or each matrix to unit mean power, or keep path gains (default: user)",
 )  # fmt: skip
+TAPS = Option(
+    "taps", "taps", int, "N",
+    "equally strong taps of rayleigh with --ofdm, one sample apart (default: 4)",
+)  # fmt: skip
 GEOMETRY_OPTIONS = (
     Option("carrier_hz", "carrier", float, "HZ", "carrier frequency"),
     Option("rows", "rows", int, "N", "rows of the array: 1 is linear, more is planar"),
@@ -37,7 +41,7 @@ FILE_OPTIONS = (
     Option("variable", "variable", str, "NAME", "the array to read, if the file holds several"),
     Option("axes", "axes", str, "ORDER", "the array's axes, such as antenna,user,drop"),
 )
-OPTIONS = (NORMALIZE, *GEOMETRY_OPTIONS, *FILE_OPTIONS)
+OPTIONS = (NORMALIZE, TAPS, *GEOMETRY_OPTIONS, *FILE_OPTIONS)
 
 _ASSIGNMENT = r"(?=\s*[A-Za-z][\w-]*\s*=)"
 

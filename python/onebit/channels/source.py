@@ -1,16 +1,20 @@
 """What every supplier of channel matrices offers, be it a model or a file."""
 
 import abc
+import functools
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._utils.checks import check_choice, check_integer
+from .._utils.checks import check_choice, check_integer, check_size
+from ..link.ofdm import GridSource, OfdmGrid, check_ofdm_size
+from .guard_band import compact_taps
 
-Channels: TypeAlias = NDArray[np.complex64]  # [count, users, antennas]
+Channels: TypeAlias = NDArray[np.complex64]  # [count, *ChannelSource.shape]
 Seed = int | Sequence[int]
 
 DEFAULT_USERS = 8
@@ -21,17 +25,33 @@ MAX_ENTRIES = 1 << 30  # in one array of channels: 8 GiB
 _BATCH_ENTRIES = 1 << 16
 
 
+class WidebandBatch(NamedTuple):
+    """Channels on a grid, and their impulse responses for those who need them."""
+
+    channels: Channels  # [count, subcarriers, users, antennas]
+    taps: Callable[[], NDArray]  # [count, fft_size, users, antennas]: see `precursor_taps`
+
+
 class ChannelSource(abc.ABC):
-    """A picklable supply of `users` x `antennas` matrices, each a pure function of a seed."""
+    """A picklable supply of `users` x `antennas` matrices, each a pure function of a seed.
+
+    With a `grid`, a channel is one such matrix for each subcarrier.
+    """
 
     name: str
     users: int
     antennas: int
     interval_s: float | None = None  # time between the items of `stream`, if the users move
+    grid: OfdmGrid | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of one channel: (users, antennas), or (subcarriers, users, antennas)."""
+        return channel_shape(self.users, self.antennas, self.grid)
 
     @abc.abstractmethod
     def draw(self, count: int, seed: Seed) -> Channels:
-        """`count` independent drops, [count, users, antennas]."""
+        """`count` independent drops, [count, *shape]."""
 
     @abc.abstractmethod
     def describe(self) -> dict[str, Any]:
@@ -42,22 +62,36 @@ class ChannelSource(abc.ABC):
         for index in itertools.count():
             yield self.draw(self.batch_size(), [*seed_words(seed), index])
 
+    def wideband_stream(self, seed: Seed) -> Iterator[WidebandBatch]:
+        """The batches of `stream` with their taps. A source that knows its delays does better."""
+        for channels in self.stream(seed):
+            yield WidebandBatch(channels, functools.partial(compact_taps, self.grid, channels))
+
     def draw_earlier(self, count: int, seed: Seed, delay_s: float) -> Channels:
         """The drops of `draw(count, seed)` as they were `delay_s` seconds before."""
         raise ValueError(self.not_moving())
 
     def batch_size(self) -> int:
         """How many matrices are worth making at once, and still fit in the cache."""
+        bins = 1 if self.grid is None else self.grid.fft_size
+        return max(1, self.narrowband_batch_size() // bins)
+
+    def narrowband_batch_size(self) -> int:
+        """`batch_size` without a grid. Random draws go by it, so that no grid changes the drops."""
         return max(1, _BATCH_ENTRIES // (self.users * self.antennas))
 
     def check_count(self, count: object) -> int:
         """Return `count` as an int, if that many matrices fit in one array."""
-        return check_integer("count", count, 0, MAX_ENTRIES // (self.users * self.antennas))
+        return check_integer("count", count, 0, MAX_ENTRIES // math.prod(self.shape))
 
     def collect(self, count: int, batches: Iterator[Channels]) -> Channels:
         """The first `count` matrices of `batches`, as one array."""
-        shape = (self.check_count(count), self.users, self.antennas)
+        shape = (self.check_count(count), *self.shape)
         return StreamReader(batches).fill(np.empty(shape, np.complex64))
+
+    def describe_grid(self) -> dict[str, Any]:
+        """The grid's part of `describe`."""
+        return {} if self.grid is None else {"grid": str(self.grid)}
 
     def not_moving(self) -> str:
         """Why this source has no delayed estimate."""
@@ -90,6 +124,19 @@ class StreamReader:
         return out[:done]
 
 
+def check_channel_size(
+    users: object, antennas: object, grid: GridSource | None
+) -> tuple[int, int, OfdmGrid | None]:
+    """Return (users, antennas, grid) that the kernel accepts; None is narrowband."""
+    if grid is None:
+        return *check_size(users, antennas), None
+    return check_ofdm_size(users, antennas, grid)
+
+
+def channel_shape(users: int, antennas: int, grid: OfdmGrid | None) -> tuple[int, ...]:
+    return (users, antennas) if grid is None else (grid.subcarriers, users, antennas)
+
+
 def seed_words(seed: Seed) -> list[int]:
     """A seed as a list of non-negative ints."""
     words = seed if isinstance(seed, list | tuple | range | np.ndarray) else [seed]
@@ -109,12 +156,34 @@ def mean_power(channels: NDArray, axis: int | tuple[int, ...] = -1) -> NDArray[n
     return power.mean(axis=axis, keepdims=True)
 
 
-def normalize_channels(channels: NDArray, mode: str) -> Channels:
-    """Scale each row ("user") or matrix ("drop") of [..., U, B] to unit mean power, or "none".
+def user_power(channels: NDArray) -> NDArray[np.float64]:
+    """Each user's `mean_power`: over the antennas, and over the subcarriers of [K,S,U,B]."""
+    if channels.ndim < 4:
+        return mean_power(channels)
+    parts = np.ascontiguousarray(channels).view(channels.real.dtype)
+    # Unlike `mean_power`, this makes no copy of what can be gigabytes.
+    total = np.einsum("ksub,ksub->ku", parts, parts, dtype=np.float64)
+    return total[:, None, :, None] / (channels.shape[1] * channels.shape[3])
 
-    Rows and matrices of zeros stay zero.
+
+def normalizing_scale(channels: NDArray, mode: str) -> NDArray[np.float64]:
+    """The factors of `normalize_channels`, with as many axes as `channels`."""
+    if check_choice("normalize", mode, NORMALIZATIONS) == "none":
+        return np.ones((1,) * channels.ndim)
+    if mode == "user":
+        power = user_power(channels)
+    elif channels.ndim < 4:
+        power = mean_power(channels, (-2, -1))
+    else:
+        power = user_power(channels).mean(axis=2, keepdims=True)
+    return 1 / np.where(power > 0, np.sqrt(power), 1)
+
+
+def normalize_channels(channels: NDArray, mode: str) -> Channels:
+    """Scale each "user" or "drop" of [K,U,B] or [K,S,U,B] to unit mean power, or "none".
+
+    All subcarriers share one factor. Users and drops of zeros stay zero.
     """
-    if check_choice("normalize", mode, NORMALIZATIONS) != "none":
-        rms = np.sqrt(mean_power(channels, -1 if mode == "user" else (-2, -1)))
-        channels = channels * (1 / np.where(rms > 0, rms, 1))
+    if mode != "none":
+        channels = channels * normalizing_scale(channels, mode)
     return np.ascontiguousarray(channels, np.complex64)

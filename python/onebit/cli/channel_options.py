@@ -6,7 +6,7 @@ from typing import Any
 
 from ..channels import channel_models
 from ..channels.geometry import Geometry
-from ..channels.options import FILE_OPTIONS, GEOMETRY_OPTIONS, NORMALIZE, OPTIONS, Option
+from ..channels.options import FILE_OPTIONS, GEOMETRY_OPTIONS, NORMALIZE, OPTIONS, TAPS, Option
 from ..link.ofdm import GRID_FORMS, OfdmGrid
 
 DEFAULT_CHANNEL = "rayleigh"
@@ -25,7 +25,7 @@ def add_channel_arguments(parser: argparse.ArgumentParser, multiple: bool = Fals
     group.add_argument(
         "--channel", default=default, metavar="MODEL|FILE", help=description, **several
     )
-    add_option_flags(group, [NORMALIZE])
+    add_option_flags(group, [NORMALIZE, TAPS])
     add_option_flags(parser.add_argument_group("emulated scenarios"), GEOMETRY_OPTIONS)
     add_option_flags(parser.add_argument_group("channel files"), FILE_OPTIONS)
 

@@ -1,12 +1,15 @@
 """The block that turns a perfect channel estimate into noisy or outdated CSI."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._utils.checks import check_integer, check_size
+from ..._utils.checks import check_integer
 from ...channels.estimate import add_error, check_error_db, error_noise
+from ...channels.source import channel_shape, check_channel_size
+from ...link.ofdm import GridSource
 from .._agreement import Settings, Streams
 from ..base import SyncBlock, vector
 
@@ -18,7 +21,8 @@ class imperfect_estimate(SyncBlock):
 
     In and out: `users * antennas` entries, user by user; tags keep their offsets. The error is
     `error_db` above each user's mean power (-20 is 1%), or absent if that is None. The first
-    matrix stands in for those before the start.
+    matrix stands in for those before the start. With an OFDM `grid`, items are [subcarriers, users,
+    antennas], and the mean power is that of the whole band.
     """
 
     def __init__(
@@ -28,9 +32,12 @@ class imperfect_estimate(SyncBlock):
         error_db: float | None = None,
         delay: int = 0,
         seed: int = 0,
+        *,
+        grid: GridSource | None = None,
     ) -> None:
-        self._shape = check_size(users, antennas)
-        entries = self._shape[0] * self._shape[1]
+        users, antennas, self._grid = check_channel_size(users, antennas, grid)
+        self._shape = channel_shape(users, antennas, self._grid)
+        entries = math.prod(self._shape)
         delay = check_integer("delay", delay, 0, MAX_HISTORY_ENTRIES // entries)
         self._history = np.empty((delay, entries), np.complex64)  # item i waits in row i % delay
         self._seen = 0
@@ -48,7 +55,7 @@ class imperfect_estimate(SyncBlock):
         self._error_db = check_error_db(error_db)
 
     def check_settings(self, streams: Streams) -> Settings:
-        streams.require(users=self._shape[0], antennas=self._shape[1])
+        streams.require(users=self._shape[-2], antennas=self._shape[-1], grid=self._grid)
         return streams.passed_on()
 
     def work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:

@@ -1,6 +1,8 @@
 """Blocks that draw channel matrices from a model."""
 
-from collections.abc import Sequence
+import functools
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,26 +11,46 @@ from numpy.typing import NDArray
 from ..._utils.checks import check_size
 from ..._utils.files import PathLike
 from ...channels import open_channel
-from ...channels.source import ChannelSource, Seed, StreamReader, seed_words
+from ...channels.source import (
+    Channels,
+    ChannelSource,
+    Seed,
+    StreamReader,
+    WidebandBatch,
+    seed_words,
+)
+from ...link.ofdm import GridSource
 from .._agreement import Settings, Streams
-from ..base import WORK_DONE, SyncBlock, vector
+from ..base import WORK_DONE, SyncBlock, ports, vector
 
 
 class source_block(SyncBlock):
-    """The stream of any `ChannelSource`. Out: H, `users * antennas` entries, user by user."""
+    """The stream of any `ChannelSource`. Out: H, `users * antennas` entries, user by user.
+
+    If the source has a grid, H is [subcarriers, users, antennas]. An optional second output then
+    has each channel's impulse response, [fft_size, users, antennas], whose first fft_size // 8
+    taps come before delay 0.
+    """
 
     def __init__(self, source: ChannelSource, seed: Seed = 0) -> None:
         self._source = source
-        self._reader = StreamReader(source.stream(seed_words(seed)))
-        super().__init__(
-            type(self).__name__, None, [vector(np.complex64, source.users * source.antennas)]
-        )
+        items = [vector(np.complex64, math.prod(source.shape))]
+        if source.grid is None:
+            self._reader = StreamReader(source.stream(seed_words(seed)))
+        else:
+            self._reader = self._wideband = _WidebandReader(
+                source.wideband_stream(seed_words(seed))
+            )
+            items.append(
+                vector(np.complex64, source.grid.fft_size * source.users * source.antennas)
+            )
+        super().__init__(type(self).__name__, None, ports(items, required=1))
 
     def check_settings(self, streams: Streams) -> Settings:
         source = self._source
         rate = 1 / (source.interval_s or 1)
         return streams.passed_on(
-            users=source.users, antennas=source.antennas, items_per_second=rate
+            users=source.users, antennas=source.antennas, grid=source.grid, items_per_second=rate
         )
 
     def work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
@@ -36,17 +58,47 @@ class source_block(SyncBlock):
         if not len(channels):
             return WORK_DONE
         outputs[0][: len(channels)] = channels.reshape(len(channels), -1)
+        if len(outputs) > 1:
+            taps = self._wideband.latest_taps(len(channels))
+            outputs[1][: len(taps)].reshape(taps.shape)[:] = taps
         return len(channels)
+
+
+class _WidebandReader(StreamReader):
+    """Also gives taps, which it works out once for each batch, and only when asked."""
+
+    def __init__(self, batches: Iterator[WidebandBatch]) -> None:
+        super().__init__(map(self._begin, batches))
+
+    def latest_taps(self, count: int) -> NDArray:
+        """Those of the `count` channels that `read_some` has just given."""
+        end = len(self._taps()) - len(self._pending)
+        return self._taps()[end - count : end]
+
+    def _begin(self, batch: WidebandBatch) -> Channels:
+        self._taps = functools.cache(batch.taps)
+        return batch.channels
 
 
 class rayleigh_source(source_block):
     """Independent Rayleigh channels with entries of unit variance.
 
     Out: H, `users * antennas` entries, user by user: the matrices of `generate_channels`.
+    With an OFDM `grid`, a delay line of `taps` (4) equally strong taps, one sample apart: H is
+    [subcarriers, users, antennas], and an optional second output has the impulse response.
     """
 
-    def __init__(self, users: int, antennas: int, seed: int = 0) -> None:
-        super().__init__(open_channel("rayleigh", *check_size(users, antennas), split="all"), seed)
+    def __init__(
+        self,
+        users: int,
+        antennas: int,
+        seed: int = 0,
+        *,
+        grid: GridSource | None = None,
+        taps: int | None = None,
+    ) -> None:
+        size = check_size(users, antennas)
+        super().__init__(open_channel("rayleigh", *size, split="all", grid=grid, taps=taps), seed)
 
 
 class quadriga_source(source_block):
@@ -54,6 +106,8 @@ class quadriga_source(source_block):
 
     Out: H, `users * antennas` entries, user by user: the matrices of `generate_channels`, whose
     arguments these are. Each item is a new drop or, with `speed_mps`, `interval_s` seconds on.
+    With an OFDM `grid`, H is [subcarriers, users, antennas], and an optional second output has the
+    impulse response.
     """
 
     def __init__(
@@ -63,8 +117,12 @@ class quadriga_source(source_block):
         antennas: int,
         seed: int = 0,
         normalize: str = "user",
+        *,
+        grid: GridSource | None = None,
         **geometry: Any,
     ) -> None:
         size = check_size(users, antennas)
-        source = open_channel(scenario, *size, split="all", normalize=normalize, **geometry)
+        source = open_channel(
+            scenario, *size, split="all", normalize=normalize, grid=grid, **geometry
+        )
         super().__init__(source, seed)

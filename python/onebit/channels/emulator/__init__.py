@@ -1,4 +1,4 @@
-"""A narrowband, geometry-based channel generator that follows QuaDRiGa's published method.
+"""A geometry-based channel generator that follows QuaDRiGa's published method.
 
 S. Jaeckel, L. Raschkowski, K. Börner and L. Thiele, "QuaDRiGa: A 3-D Multi-Cell Channel Model With
 Time Evolution for Enabling Virtual Field Trials", IEEE Trans. Antennas Propag. 62(6), 2014.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geometry import Geometry
+from ..geometry import SPEED_OF_LIGHT, Geometry
 from .paths import Paths
 
 _CHUNK_PHASES = 1 << 16  # what stays in the cache between the passes over it
@@ -37,12 +37,17 @@ class Array:
         users, clusters, _ = paths.phase.shape
         scattered = np.zeros((users, self.antennas), np.complex64)
         for group in self._chunks(users, clusters):
-            real, imaginary = self._sum_rays(paths.first_bounce[:, group], paths.phase[group])
-            amplitude = paths.amplitude[group, :, None].astype(np.float32)
-            scale = amplitude / np.sqrt(real * real + imaginary * imaginary + _TINY)
-            scattered[group].real = (real * scale).sum(axis=1)
-            scattered[group].imag = (imaginary * scale).sum(axis=1)
+            real, imaginary = self._still_clusters(paths, group)
+            scattered[group].real, scattered[group].imag = real.sum(axis=1), imaginary.sum(axis=1)
         return scattered
+
+    def snapshot_clusters(self, paths: Paths) -> NDArray[np.complex64]:
+        """[users, clusters, antennas]: the terms of `snapshot`."""
+        users, clusters, _ = paths.phase.shape
+        waves = np.empty((users, clusters, self.antennas), np.complex64)
+        for group in self._chunks(users, clusters):
+            waves[group].real, waves[group].imag = self._still_clusters(paths, group)
+        return waves
 
     def along_track(self, paths: Paths, position: NDArray) -> NDArray[np.complex64]:
         """[users, times, antennas]: the scattered waves at users who pass [3, users, times].
@@ -52,19 +57,56 @@ class Array:
         """
         users, clusters, rays = paths.phase.shape
         sources, distance = self._sources(paths.first_bounce.reshape(3, users, -1))
-        amplitude = np.repeat(paths.amplitude / np.sqrt(rays), rays, axis=1).astype(np.float32)
         scattered = np.zeros((users, position.shape[2], self.antennas), np.complex64)
         for user in range(users):
-            last = paths.last_bounce[:, user].reshape(3, -1).astype(np.float64)
-            moved = (position[:, user] - paths.position[:, user, None]).T
-            before = np.square(last).sum(axis=0)
-            after = before - 2 * moved @ last + np.square(moved).sum(axis=1, keepdims=True)
-            detour = self._wavenumber * (np.sqrt(np.abs(after)) - np.sqrt(before))
-            weights = amplitude[user] * _wave(detour.astype(np.float32) - paths.phase[user].ravel())
+            weights, _ = self._moving_rays(paths, position, user)
             for chunk in self._chunks(clusters * rays, 1):
                 waves = _wave(self._lags(sources[user, chunk], distance[user, chunk]))
                 scattered[user] += weights[:, chunk] @ waves
         return scattered
+
+    def clusters_along_track(self, paths: Paths, position: NDArray) -> tuple[NDArray, NDArray]:
+        """The terms of `along_track`, [users, times, clusters, antennas], and their delays.
+
+        A delay, [users, times, clusters] in seconds after the direct path, follows the mean length
+        of the cluster's rays.
+        """
+        users, clusters, rays = paths.phase.shape
+        times = position.shape[2]
+        sources, distance = self._sources(paths.first_bounce)
+        waves = np.empty((users, clusters, times, self.antennas), np.complex64)
+        longer_m = np.empty((users, times, clusters))
+        for user in range(users):
+            weights, detour_m = self._moving_rays(paths, position, user)
+            weights = weights.reshape(times, clusters, rays).swapaxes(0, 1)
+            longer_m[user] = detour_m.reshape(times, clusters, rays).mean(axis=-1)
+            for chunk in self._chunks(clusters, rays):
+                lags = self._lags(sources[user, chunk], distance[user, chunk])
+                waves[user, chunk] = weights[chunk] @ _wave(lags)
+        direct_m = (
+            np.linalg.norm(position, axis=0) - np.linalg.norm(paths.position, axis=0)[:, None]
+        )
+        delay_s = paths.delay_s[:, None] + (longer_m - direct_m[..., None]) / SPEED_OF_LIGHT
+        return waves.swapaxes(1, 2), delay_s
+
+    def _still_clusters(self, paths: Paths, users: slice) -> tuple[NDArray, NDArray]:
+        """The real and imaginary parts of each cluster's wave, [users, clusters, antennas]."""
+        real, imaginary = self._sum_rays(paths.first_bounce[:, users], paths.phase[users])
+        amplitude = paths.amplitude[users, :, None].astype(np.float32)
+        scale = amplitude / np.sqrt(real * real + imaginary * imaginary + _TINY)
+        return real * scale, imaginary * scale
+
+    def _moving_rays(self, paths: Paths, position: NDArray, user: int) -> tuple[NDArray, NDArray]:
+        """[times, all rays]: each ray at the array's centre, and the metres that it has grown."""
+        rays = paths.phase.shape[2]
+        amplitude = np.repeat(paths.amplitude[user] / np.sqrt(rays), rays).astype(np.float32)
+        last = paths.last_bounce[:, user].reshape(3, -1).astype(np.float64)
+        moved = (position[:, user] - paths.position[:, user, None]).T
+        before = np.square(last).sum(axis=0)
+        after = before - 2 * moved @ last + np.square(moved).sum(axis=1, keepdims=True)
+        detour_m = np.sqrt(np.abs(after)) - np.sqrt(before)
+        lag = (self._wavenumber * detour_m).astype(np.float32) - paths.phase[user].ravel()
+        return amplitude * _wave(lag), detour_m
 
     def _sum_rays(self, first_bounce: NDArray, phase: NDArray) -> tuple[NDArray, NDArray]:
         """The real and imaginary parts of each cluster's sum, [users, clusters, antennas]."""

@@ -34,6 +34,7 @@ class Paths:
     gain: NDArray  # [users], amplitude
     direct: NDArray  # [users], the direct path's amplitude before `gain`
     amplitude: NDArray  # [users, clusters], before `gain`
+    delay_s: NDArray  # [users, clusters], after the direct path
     phase: NDArray  # [users, clusters, rays], at the array's centre
     first_bounce: NDArray  # [3, users, clusters, rays]
     last_bounce: NDArray  # likewise, but from the user's position
@@ -95,6 +96,7 @@ def draw_paths(
         gain=large.gain,
         direct=np.sqrt(clusters.power[:, 0]),
         amplitude=np.sqrt(clusters.power[:, 1:] * large.copolar_share[:, None]),
+        delay_s=clusters.delay_s[:, 1:],
         phase=rng.random(shape, np.float32) * np.float32(2 * np.pi),
         first_bounce=first,
         last_bounce=last,

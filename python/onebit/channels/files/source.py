@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..._utils.checks import MAX_USERS, check_choice, check_size
 from ..._utils.files import PathLike
+from ...link.ofdm import GridSource
 from ..source import (
     DEFAULT_USERS,
     NORMALIZATIONS,
@@ -157,8 +158,11 @@ def open_file_source(
     variable: str | None = None,
     axes: str | None = None,
     repeat: bool = True,
+    grid: GridSource | None = None,
 ) -> FileSource:
     """Serve a split of a file. `users` defaults to the file's, or to 8 of a pool's."""
+    if grid is not None:
+        raise ValueError("channel files cannot serve an OFDM grid")
     file = ChannelFile(path, variable, axes, users, antennas)
     if users is None:
         _, users, antennas = file.shape
