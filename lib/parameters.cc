@@ -62,7 +62,7 @@ c2po_settings read_c2po(const field_reader& fields)
 algorithm_settings read_settings(const field_reader& fields)
 {
     const std::string algorithm =
-        fields.choice("algorithm", { "c2po", "c3po", "held-gain", "zf", "mrt" });
+        fields.choice("algorithm", { "c2po", "c3po", "held-gain", "held-gain-ofdm", "zf", "mrt" });
     if (algorithm == "c2po") {
         return read_c2po(fields);
     }
@@ -71,6 +71,9 @@ algorithm_settings read_settings(const field_reader& fields)
     }
     if (algorithm == "held-gain") {
         return read_held_gain(fields);
+    }
+    if (algorithm == "held-gain-ofdm") {
+        return held_gain_ofdm_settings{ read_held_gain(fields) };
     }
     return linear_settings{ algorithm == "zf", fields.flag("quantize") };
 }
@@ -146,6 +149,19 @@ std::vector<std::string> parameters::shipped_names()
     }
     std::sort(names.begin(), names.end());
     return names;
+}
+
+void parameters::check_waveform(bool ofdm) const
+{
+    if (std::holds_alternative<linear_settings>(d_settings) ||
+        std::holds_alternative<held_gain_ofdm_settings>(d_settings) == ofdm) {
+        return;
+    }
+    throw std::invalid_argument(
+        d_name + (ofdm ? " is a narrowband set: OFDM needs zf, zf-1bit or a set like "
+                         "held-gain-ofdm-128x8-16qam-fast"
+                       : " is a set for OFDM: it needs a grid (--ofdm), OfdmPrecoder or the block "
+                         "ofdm_precoder"));
 }
 
 std::optional<std::string> parameters::size_warning(int users, int antennas) const

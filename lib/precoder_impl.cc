@@ -11,6 +11,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <thread>
 
 namespace gr::onebit {
 namespace {
@@ -24,12 +25,17 @@ constexpr std::size_t whole_groups = 64; // vectors that fill the lanes of any S
 constexpr int output_buffer_bytes = 2 << 20;
 constexpr int channel_buffer_bytes = 4 << 20;
 constexpr int min_buffer_items = 4;
+// OFDM symbols that fill the lanes of any SIMD target, and the memory that we spend to have them.
+constexpr int whole_ofdm_groups = 16;
+constexpr int ofdm_buffer_bytes = 128 << 20;
 constexpr int max_buffer_bytes = 1 << 30;
 
-gr::io_signature::sptr ports(int first_length, int second_length)
+gr::io_signature::sptr ports(std::size_t first_length, std::size_t second_length)
 {
-    return gr::io_signature::makev(
-        1, 2, { first_length * complex_bytes, second_length * complex_bytes });
+    return gr::io_signature::makev(1,
+                                   2,
+                                   { static_cast<int>(first_length) * complex_bytes,
+                                     static_cast<int>(second_length) * complex_bytes });
 }
 
 /// GNU Radio rounds a buffer up to whole pages, and warns when it has to.
@@ -55,6 +61,42 @@ pmt::pmt_t payload(const pmt::pmt_t& message)
     return pmt::is_pair(message) ? pmt::cdr(message) : message;
 }
 
+using any_kernel = std::variant<batch_precoder, ofdm_batch_precoder>;
+
+any_kernel make_kernel(int users,
+                       int antennas,
+                       const std::optional<ofdm_grid>& grid,
+                       const parameters& set,
+                       double power,
+                       int threads)
+{
+    set.check_waveform(grid.has_value());
+    if (grid) {
+        return any_kernel(
+            std::in_place_index<1>, users, antennas, *grid, set.settings(), power, threads);
+    }
+    return any_kernel(std::in_place_index<0>, users, antennas, set.settings(), power, threads);
+}
+
+precoder::sptr make_block(int users,
+                          int antennas,
+                          const std::optional<ofdm_grid>& grid,
+                          const parameters& set,
+                          int symbols_per_channel,
+                          double power,
+                          int threads,
+                          int buffer_items)
+{
+    // Before the block exists, as its ports are made from these.
+    const kernel::item_sizes sizes =
+        grid ? kernel::checked_link(users, antennas, *grid, power).sizes()
+             : kernel::checked_link(users, antennas, power).sizes();
+    checked("symbols_per_channel", symbols_per_channel, 1, std::numeric_limits<int>::max());
+    checked("buffer_items", buffer_items, 0, max_buffer_bytes / (antennas * complex_bytes));
+    return gnuradio::make_block_sptr<precoder_impl>(
+        users, antennas, grid, sizes, set, symbols_per_channel, power, threads, buffer_items);
+}
+
 } // namespace
 
 precoder::sptr precoder::make(int users,
@@ -65,29 +107,43 @@ precoder::sptr precoder::make(int users,
                               int threads,
                               int buffer_items)
 {
-    // Before the block exists, as its ports are made from these.
-    checked("users", users, 1, max_users);
-    checked("antennas", antennas, 1, max_antennas);
-    checked("symbols_per_channel", symbols_per_channel, 1, std::numeric_limits<int>::max());
-    checked("buffer_items", buffer_items, 0, max_buffer_bytes / (antennas * complex_bytes));
-    return gnuradio::make_block_sptr<precoder_impl>(
-        users, antennas, set, symbols_per_channel, power, threads, buffer_items);
+    return make_block(
+        users, antennas, std::nullopt, set, symbols_per_channel, power, threads, buffer_items);
+}
+
+precoder::sptr precoder::make_ofdm(int users,
+                                   int antennas,
+                                   const ofdm_grid& grid,
+                                   const parameters& set,
+                                   int symbols_per_channel,
+                                   double power,
+                                   int threads,
+                                   int buffer_items)
+{
+    return make_block(
+        users, antennas, grid, set, symbols_per_channel, power, threads, buffer_items);
 }
 
 precoder_impl::precoder_impl(int users,
                              int antennas,
+                             const std::optional<ofdm_grid>& grid,
+                             const kernel::item_sizes& sizes,
                              const parameters& set,
                              int symbols_per_channel,
                              double power,
                              int threads,
                              int buffer_items)
-    : gr::block("precoder", ports(users, users * antennas), ports(antennas, 1)), d_users(users),
-      d_antennas(antennas), d_frame_length(static_cast<std::size_t>(symbols_per_channel)),
-      d_buffer_items(buffer_items), d_kernel(users, antennas, set.settings(), power, threads),
+    : gr::block(grid ? "ofdm_precoder" : "precoder",
+                ports(sizes.symbols, sizes.channel),
+                ports(antennas, 1)),
+      d_users(users), d_antennas(antennas), d_sizes(sizes),
+      d_samples(static_cast<int>(sizes.x) / antennas),
+      d_frame_length(static_cast<std::size_t>(symbols_per_channel)), d_buffer_items(buffer_items),
+      d_kernel(make_kernel(users, antennas, grid, set, power, threads)),
       d_faults(max_items_per_call)
 {
     warn_of_size(set);
-    size_buffers();
+    size_buffers(threads);
     set_tag_propagation_policy(TPP_DONT); // it would round offsets, and confuse the two rates
 
     message_port_register_in(pmt::intern("parameters"));
@@ -96,10 +152,26 @@ precoder_impl::precoder_impl(int users,
     set_msg_handler(pmt::intern("channel"), [this](const pmt::pmt_t& m) { on_channel(m); });
 }
 
-void precoder_impl::size_buffers()
+void precoder_impl::size_buffers(int threads)
 {
-    const int automatic = std::min(output_buffer_bytes / (d_antennas * complex_bytes), 1 << 14);
-    const int items = std::max(d_buffer_items > 0 ? d_buffer_items : automatic, min_buffer_items);
+    const auto fitting = [](int bytes, std::size_t entries) {
+        return bytes / (static_cast<int>(entries) * complex_bytes);
+    };
+    // Counted in input items. One call gets half of a buffer.
+    int length = std::min(fitting(output_buffer_bytes, d_sizes.x), 1 << 14);
+    int channels = fitting(channel_buffer_bytes, d_sizes.channel);
+    if (is_ofdm()) {
+        const int wanted =
+            2 * whole_ofdm_groups *
+            std::min(threads, 2 * static_cast<int>(std::thread::hardware_concurrency()) + 1);
+        length = std::max(length, std::min(wanted, fitting(ofdm_buffer_bytes, d_sizes.x)));
+        channels =
+            std::max(channels, std::min(wanted, fitting(ofdm_buffer_bytes / 2, d_sizes.channel)));
+        set_output_multiple(d_samples);
+    }
+    length = std::max(d_buffer_items > 0 ? (d_buffer_items + d_samples - 1) / d_samples : length,
+                      min_buffer_items);
+    const int items = length * d_samples;
     for (int port = 0; port < output_signature()->max_streams(); ++port) {
         // GNU Radio ignores the minimum where there is a maximum, and takes a maximum as a cap
         // on its own default.
@@ -113,8 +185,8 @@ void precoder_impl::size_buffers()
     }
     // The blocks upstream make their buffers 2 (decimation + 1) items long. That is our only
     // say in them, and nothing else reads the rate of a block that places its own tags.
-    const int channels = channel_buffer_bytes / (d_users * d_antennas * complex_bytes);
-    set_relative_rate(1, static_cast<std::uint64_t>(std::clamp(channels / 2, 1, items / 2 - 1)));
+    set_relative_rate(d_samples,
+                      static_cast<std::uint64_t>(std::clamp(channels / 2, 1, length / 2 - 1)));
 }
 
 bool precoder_impl::check_topology(int ninputs, int noutputs)
@@ -138,6 +210,7 @@ void precoder_impl::warn_of_size(const parameters& set)
 
 void precoder_impl::set_parameters(const parameters& set)
 {
+    set.check_waveform(is_ofdm());
     warn_of_size(set);
     const std::lock_guard lock(d_settings_mutex);
     d_next_settings = set.settings();
@@ -168,18 +241,20 @@ void precoder_impl::on_parameters(const pmt::pmt_t& message)
 void precoder_impl::on_channel(const pmt::pmt_t& message)
 {
     const pmt::pmt_t entries = payload(message);
-    const std::size_t expected = static_cast<std::size_t>(d_users) * d_antennas;
+    const std::size_t expected = d_sizes.channel;
     if (d_channel_is_streamed) {
         d_logger->error("ignoring a channel message, because the channel stream is connected");
     } else if (!pmt::is_c32vector(entries)) {
         d_logger->error("ignoring a channel message that holds no c32vector");
     } else if (pmt::length(entries) != expected) {
-        d_logger->error("ignoring a channel message of {:d} entries: {:d} users x {:d} antennas "
-                        "need {:d}",
-                        pmt::length(entries),
-                        d_users,
-                        d_antennas,
-                        expected);
+        d_logger->error(
+            "ignoring a channel message of {:d} entries: {:s}{:d} users x {:d} antennas "
+            "need {:d}",
+            pmt::length(entries),
+            is_ofdm() ? std::to_string(d_sizes.symbols / d_users) + " subcarriers x " : "",
+            d_users,
+            d_antennas,
+            expected);
     } else {
         d_next_channel = pmt::c32vector_elements(entries);
     }
@@ -203,12 +278,13 @@ int precoder_impl::general_work(int noutput_items,
     work.faults = d_faults.data();
     work.symbols_per_channel = d_frame_length;
     work.first_slot = nitems_read(0) % d_frame_length;
-    work.vectors = std::min({ noutput_items, ninput_items[0], max_items_per_call });
+    work.vectors = std::min({ noutput_items / d_samples, ninput_items[0], max_items_per_call });
     if (apply_changes(work.first_slot)) {
         work.vectors = std::min(work.vectors, d_frame_length - work.first_slot);
     }
     // A ragged end would waste SIMD lanes and prepare its channel twice. The next call takes it.
-    const std::size_t ragged = (work.first_slot + work.vectors) % d_frame_length % whole_groups;
+    const std::size_t ragged = (work.first_slot + work.vectors) % d_frame_length %
+                               (is_ofdm() ? whole_ofdm_groups : whole_groups);
     work.vectors -= ragged < work.vectors ? ragged : 0;
 
     if (d_channel_is_streamed) {
@@ -224,7 +300,7 @@ int precoder_impl::general_work(int noutput_items,
         tag_outputs(tag.offset - nitems_read(0), tag);
     }
     consume(0, static_cast<int>(work.vectors));
-    return static_cast<int>(work.vectors);
+    return static_cast<int>(work.vectors) * d_samples;
 }
 
 bool precoder_impl::apply_changes(std::size_t slot)
@@ -234,7 +310,7 @@ bool precoder_impl::apply_changes(std::size_t slot)
         return d_next_settings || !d_next_channel.empty();
     }
     if (d_next_settings) {
-        d_kernel.set_settings(*d_next_settings);
+        std::visit([this](auto& kernel) { kernel.set_settings(*d_next_settings); }, d_kernel);
         d_next_settings.reset();
     }
     if (!d_next_channel.empty()) {
@@ -246,9 +322,7 @@ bool precoder_impl::apply_changes(std::size_t slot)
 
 void precoder_impl::precode_streamed(batch work)
 {
-    if (d_kernel.precode(work) > 0) {
-        tag_faults(work.vectors);
-    }
+    precode(work);
     const std::size_t end = work.first_slot + work.vectors;
     const std::size_t first_new = work.first_slot > 0 ? 1 : 0;
     get_tags_in_window(d_tags, 1, first_new, (end + d_frame_length - 1) / d_frame_length);
@@ -261,15 +335,25 @@ void precoder_impl::precode_streamed(batch work)
 void precoder_impl::precode_held(batch work)
 {
     if (d_held_channel.empty()) {
-        std::fill_n(work.x, work.vectors * d_antennas, gr_complex{});
-        std::fill_n(work.beta, work.beta != nullptr ? work.vectors : 0, gr_complex{});
+        std::fill_n(work.x, work.vectors * d_sizes.x, gr_complex{});
+        std::fill_n(work.beta, work.beta != nullptr ? work.vectors * d_samples : 0, gr_complex{});
         return;
     }
     work.channels = d_held_channel.data();
     work.symbols_per_channel = std::numeric_limits<int>::max(); // it lasts until the next one
     work.first_slot = 0;
-    if (d_kernel.precode(work) > 0) {
+    precode(work);
+}
+
+void precoder_impl::precode(const batch& work)
+{
+    if (std::visit([&work](auto& kernel) { return kernel.precode(work); }, d_kernel) > 0) {
         tag_faults(work.vectors);
+    }
+    // The kernel gives one beta for each OFDM symbol, and each of its samples gets a copy.
+    for (std::size_t index = is_ofdm() && work.beta != nullptr ? work.vectors : 0; index-- > 0;) {
+        const gr_complex beta = work.beta[index];
+        std::fill_n(work.beta + index * d_samples, d_samples, beta);
     }
 }
 
@@ -290,8 +374,10 @@ void precoder_impl::tag_faults(std::size_t vectors)
 
 void precoder_impl::tag_outputs(std::size_t index, gr::tag_t tag)
 {
+    static const pmt::pmt_t burst_end = pmt::intern("tx_eob");
+    const std::size_t sample = pmt::eq(tag.key, burst_end) ? d_samples - 1 : 0;
     for (int port = 0; port < detail()->noutputs(); ++port) {
-        tag.offset = nitems_written(port) + index;
+        tag.offset = nitems_written(port) + index * d_samples + sample;
         add_item_tag(port, tag);
     }
 }

@@ -1,12 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/link.h"
+
 #include <gnuradio/onebit/batch_precoder.h>
+#include <gnuradio/onebit/ofdm_batch_precoder.h>
 #include <gnuradio/onebit/precoder.h>
 
 #include <atomic>
 #include <mutex>
 #include <optional>
+#include <variant>
 #include <vector>
 
 namespace gr::onebit {
@@ -16,8 +20,11 @@ namespace gr::onebit {
 class precoder_impl final : public precoder
 {
 public:
+    /// Narrowband without a grid. `sizes` follow from the other arguments.
     precoder_impl(int users,
                   int antennas,
+                  const std::optional<ofdm_grid>& grid,
+                  const kernel::item_sizes& sizes,
                   const parameters& set,
                   int symbols_per_channel,
                   double power,
@@ -36,7 +43,8 @@ public:
                      gr_vector_void_star& output_items) override;
 
 private:
-    void size_buffers();
+    bool is_ofdm() const { return d_samples > 1; }
+    void size_buffers(int threads);
     void warn_of_size(const parameters& set);
     void on_parameters(const pmt::pmt_t& message);
     void on_channel(const pmt::pmt_t& message);
@@ -45,14 +53,19 @@ private:
     bool apply_changes(std::size_t slot);
     void precode_streamed(batch work);
     void precode_held(batch work);
+    /// Runs the kernel, and tags its faults.
+    void precode(const batch& work);
     void tag_faults(std::size_t vectors);
+    /// `index` counts this call's input items.
     void tag_outputs(std::size_t index, gr::tag_t tag);
 
     const int d_users;
     const int d_antennas;
+    const kernel::item_sizes d_sizes;
+    const int d_samples; ///< output items for each input item
     const std::size_t d_frame_length;
     const int d_buffer_items; ///< as the user asked
-    batch_precoder d_kernel;
+    std::variant<batch_precoder, ofdm_batch_precoder> d_kernel;
 
     std::mutex d_settings_mutex;
     std::optional<algorithm_settings> d_next_settings;

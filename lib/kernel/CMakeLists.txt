@@ -7,8 +7,12 @@ add_library(onebit_kernel OBJECT
     gram_solver.cc
     held_gain.cc
     linear.cc
+    link.cc
+    ofdm.cc
+    ofdm_channel.cc
     targets.cc
     thread_pool.cc
+    workers.cc
 )
 target_include_directories(onebit_kernel PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>

@@ -3,15 +3,13 @@
 // See channel-inl.h.
 #include "kernel/targets.h"
 
-#include <cstdint>
-#include <cstring>
-
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernel/channel.cc"
 #include <hwy/foreach_target.h>
 
 #include "kernel/channel-inl.h"
 #include "kernel/gram-inl.h"
+#include "kernel/scale-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::kernel::HWY_NAMESPACE {
@@ -24,41 +22,6 @@ constexpr double singular_below = 1e-10;
 constexpr double surely_regular_above = 1e-3;
 // Keeps the gain along a lost direction under 50, and costs the others an error near -80 dB.
 constexpr double ridge_when_singular = 1e-4;
-
-constexpr int mantissa_bits = 23;
-constexpr int exponent_of_one = 127;
-constexpr int exponent_of_infinity = 255;
-
-/// The largest exponent field in `vectors` SIMD vectors of floats that start `stride` apart.
-int largest_exponent(const float* parts, size_t vectors, size_t stride)
-{
-    const hn::RebindToSigned<floats> integers;
-    auto largest = hn::Zero(integers);
-    for (size_t i = 0; i < vectors; ++i) {
-        const vec magnitude = hn::Abs(hn::LoadU(floats{}, parts + i * stride));
-        largest = hn::Max(largest, hn::BitCast(integers, magnitude));
-    }
-    return hn::GetLane(hn::MaxOfLanes(integers, largest)) >> mantissa_bits;
-}
-
-/// The largest exponent field among `count` floats: 0 if all are zero, 255 if one is not finite.
-int largest_exponent(const float* parts, size_t count)
-{
-    HWY_ALIGN float rest[lanes] = {};
-    std::copy_n(parts + count - count % lanes, count % lanes, rest);
-    return std::max(largest_exponent(parts, count / lanes, lanes), largest_exponent(rest, 1, 0));
-}
-
-bool is_usable(int exponent) { return exponent > 0 && exponent < exponent_of_infinity; }
-
-/// The power of two that brings a float with this exponent field close to 1.
-float inverse_power_of_two(int exponent)
-{
-    const std::int32_t bits = std::max(2 * exponent_of_one - exponent, 1) << mantissa_bits;
-    float power = 0.0F;
-    std::memcpy(&power, &bits, sizeof(power));
-    return power;
-}
 
 } // namespace
 

@@ -70,6 +70,18 @@ public:
         return precode_batch<vectors_in_lanes>(work);
     }
 
+    /// Some tens of microseconds of work: whole channels if they are short, else whole groups.
+    size_t piece_size(const batch& work) const noexcept override
+    {
+        constexpr size_t products = size_t{ 1 } << 16U;
+        constexpr size_t groups = 64;
+        constexpr size_t longest_whole_channel = 256;
+        const size_t wanted = std::max<size_t>(products / (d_link.users * d_link.antennas), 1);
+        const bool whole = work.symbols_per_channel <= longest_whole_channel;
+        const size_t piece = round_up(wanted, whole ? work.symbols_per_channel : 2 * groups);
+        return work.vectors >= 2 * piece ? piece : 0; // waking a thread takes as long as a piece
+    }
+
 private:
     /// Whether vectors_in_lanes is faster, going by each layout's multiply-adds for one iteration.
     bool fills_lanes(size_t symbols_per_channel) const
@@ -134,7 +146,8 @@ private:
                       d_algorithm.amplitude(),
                       count,
                       d_link.antennas,
-                      work.x + first * d_link.antennas);
+                      work.x + first * d_link.antennas,
+                      d_link.antennas);
         size_t faults = 0;
         for (size_t i = 0; i < count; ++i) {
             const fault found = d_group.length.data()[i] > 0.0F ? state : fault::bad_symbols;
@@ -152,14 +165,10 @@ private:
     template <class Layout>
     void read_symbols(const std::complex<float>* from, size_t count)
     {
-        // Beyond these, squares further on could overflow or vanish.
-        constexpr float least_energy = 1e-24F;
-        constexpr float most_energy = 1e24F;
         float* symbols = d_group.symbols.data();
         Layout::read(from, count, d_link.users, symbols);
         const vec energy = inner_product<Layout>(symbols, symbols, d_link.users).re;
-        const auto good =
-            hn::And(hn::Gt(energy, splat(least_energy)), hn::Lt(energy, splat(most_energy)));
+        const auto good = has_usable_energy(energy);
         const vec length = hn::Sqrt(energy);
         const vec inverse = splat(1.0F) / length;
         store_block(d_group.length.data(), 0, zero_unless(good, { length, length }));

@@ -1,28 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/link.h"
 #include "kernel/targets.h"
 
 #include <gnuradio/onebit/batch_precoder.h>
 
-#include <cmath>
 #include <cstddef>
 #include <memory>
 
 namespace gr::onebit::kernel {
-
-/// What stays fixed for the life of a precoder.
-struct downlink {
-    std::size_t users;
-    std::size_t antennas;
-    double power;
-
-    /// The size of each part of a 1-bit output.
-    float one_bit_amplitude() const
-    {
-        return static_cast<float>(std::sqrt(power / (2.0 * static_cast<double>(antennas))));
-    }
-};
 
 /// One algorithm on one SIMD target, with the working memory of one thread.
 class engine
@@ -32,6 +19,9 @@ public:
 
     /// Needs a checked batch with first_slot < symbols_per_channel. Returns the number of faults.
     virtual std::size_t precode(const batch& work) noexcept = 0;
+
+    /// How many vectors of that batch a thread should take at a time, or 0 if one should take all.
+    virtual std::size_t piece_size(const batch& work) const noexcept = 0;
 };
 
 // One for each algorithm. They throw std::invalid_argument on bad settings.
@@ -39,5 +29,9 @@ std::unique_ptr<engine> make_engine(target, const downlink&, const c2po_settings
 std::unique_ptr<engine> make_engine(target, const downlink&, const c3po_settings&);
 std::unique_ptr<engine> make_engine(target, const downlink&, const linear_settings&);
 std::unique_ptr<engine> make_engine(target, const downlink&, const held_gain_settings&);
+std::unique_ptr<engine> make_ofdm_engine(target, const ofdm_downlink&, const algorithm_settings&);
+
+/// Throws std::invalid_argument on bad settings.
+void check_held_gain(const held_gain_settings& settings);
 
 } // namespace gr::onebit::kernel

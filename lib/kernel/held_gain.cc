@@ -15,15 +15,12 @@
 #include <hwy/foreach_target.h>
 
 #include "kernel/driver-inl.h"
+#include "kernel/held_gain_aim-inl.h"
 #include "kernel/held_gain_channel-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::kernel::HWY_NAMESPACE {
 namespace {
-
-/// The nearest of -1, -1/2, 0, 1/2 and 1. Large steps on continuous values would amplify rounding
-/// errors until a channel's scale, or the SIMD target, changed the bits.
-HWY_INLINE vec snap(vec value) { return splat(0.5F) * hn::Round(clip(value + value, splat(2.0F))); }
 
 /// For an ill-conditioned channel: one more sweep halfway between each two, as its gain is near
 /// the rounding error, and less regularization, so that the weak direction is corrected too.
@@ -65,10 +62,10 @@ public:
         start(link.h(), vectors);
         const size_t last = settings().tau.size() - 1;
         for (size_t t = 0; t < last; ++t) {
-            take_aim(vectors.symbols.data(), t);
+            renew_residual(vectors.symbols.data(), t);
             sweep(link.h(), vectors, t, [](vec v) ONEBIT_INLINE { return snap(v); });
         }
-        take_aim(vectors.symbols.data(), last);
+        renew_residual(vectors.symbols.data(), last);
         sweep(link.h(), vectors, last, [](vec v) ONEBIT_INLINE { return sign(v); });
     }
 
@@ -108,27 +105,15 @@ private:
         }
     }
 
-    /// Sets the residual that sweep t starts from. The aim moves with it, as h x does not.
-    void take_aim(const float* symbols, size_t t)
+    void renew_residual(const float* symbols, size_t t)
     {
-        constexpr float level_tolerance = 1e-3F;
-        const vec level = splat(settings().outer_level);
-        const vec gain = splat(d_channel.gain());
-        const vec stretch = splat(settings().stretch[t]);
-        for (size_t part = 0; part < 2 * lanes * d_link.users; part += lanes) {
-            const vec symbol = hn::Load(floats{}, symbols + part);
-            const vec old = hn::Load(floats{}, d_residual.data() + part);
-            const vec received = hn::Load(floats{}, d_aim.data() + part) - old;
-            const auto outer =
-                hn::Lt(hn::Abs(hn::Abs(symbol) - level), splat(level_tolerance) * level);
-            const vec outward = hn::IfThenElseZero(outer, sign(symbol));
-            const vec error = gain * hn::MulAdd(stretch, outward, symbol) - received;
-            const vec wanted = hn::MulAdd(splat(settings().memory[t]), old, error);
-            const vec residual = hn::IfThenElse(
-                hn::Lt(wanted * outward, splat(0.0F)), splat(settings().pullback) * wanted, wanted);
-            hn::Store(residual, floats{}, d_residual.data() + part);
-            hn::Store(received + residual, floats{}, d_aim.data() + part);
-        }
+        take_aim(settings(),
+                 t,
+                 d_channel.gain(),
+                 d_link.users,
+                 symbols,
+                 d_aim.data(),
+                 d_residual.data());
     }
 
     /// Lets each antenna in turn correct what the earlier ones have left.
@@ -221,7 +206,9 @@ void require(bool holds, const std::string& rule)
     }
 }
 
-void check(const held_gain_settings& settings)
+} // namespace
+
+void check_held_gain(const held_gain_settings& settings)
 {
     const auto finite = [](float value) { return std::isfinite(value); };
     const std::size_t sweeps = settings.tau.size();
@@ -242,12 +229,10 @@ void check(const held_gain_settings& settings)
     require(settings.weakest_user > 0 && settings.weakest_user < 1, "weakest_user between 0 and 1");
 }
 
-} // namespace
-
 std::unique_ptr<engine>
 make_engine(target where, const downlink& link, const held_gain_settings& settings)
 {
-    check(settings);
+    check_held_gain(settings);
     return for_target(where, ONEBIT_VERSIONS(make_held_gain))(link, settings);
 }
 

@@ -146,16 +146,20 @@ struct vectors_in_lanes {
         }
     }
 
-    /// Writes gain * array to the caller's [vectors][entries].
-    static void
-    write(const float* array, float gain, size_t vectors, size_t entries, std::complex<float>* to)
+    /// Writes gain * array to the caller's [vectors][entries], whose rows start `stride` apart.
+    static void write(const float* array,
+                      float gain,
+                      size_t vectors,
+                      size_t entries,
+                      std::complex<float>* to,
+                      size_t stride)
     {
         auto* parts = reinterpret_cast<float*>(to);
         const size_t width = 2 * entries;
         if (width < lanes) {
             for (size_t vector = 0; vector < vectors; ++vector) {
                 for (size_t part = 0; part < width; ++part) {
-                    *parts++ = gain * array[part * lanes + vector];
+                    parts[2 * vector * stride + part] = gain * array[part * lanes + vector];
                 }
             }
             return;
@@ -171,7 +175,7 @@ struct vectors_in_lanes {
             ONEBIT_UNROLL
             for (size_t vector = 0; vector < lanes; ++vector) {
                 if (vector < vectors) {
-                    hn::StoreU(square[vector], floats{}, parts + vector * width + first);
+                    hn::StoreU(square[vector], floats{}, parts + 2 * vector * stride + first);
                 }
             }
         }
@@ -235,8 +239,12 @@ struct antennas_in_lanes {
         read_row(from, 1.0F, 0, entries, array);
     }
 
-    static void write(
-        const float* array, float gain, size_t /*vectors*/, size_t entries, std::complex<float>* to)
+    static void write(const float* array,
+                      float gain,
+                      size_t /*vectors*/,
+                      size_t entries,
+                      std::complex<float>* to,
+                      size_t /*stride*/)
     {
         const size_t whole = entries / lanes;
         for (size_t block = 0; block < whole; ++block) {

@@ -52,6 +52,12 @@ HWY_INLINE vec sign(vec value)
     return hn::IfThenElse(hn::Lt(value, splat(0.0F)), splat(-1.0F), splat(1.0F));
 }
 
+/// Whether symbols of this energy can be precoded, without squares that overflow or vanish.
+HWY_INLINE hn::Mask<floats> has_usable_energy(vec energy)
+{
+    return hn::And(hn::Gt(energy, splat(1e-24F)), hn::Lt(energy, splat(1e24F)));
+}
+
 /// One complex number in each lane.
 struct cvec {
     // GCC compiles an implicit constructor for the baseline, where it cannot call NEON's.

@@ -9,7 +9,7 @@ from .blocks import link as _link_blocks
 from .blocks import radio as _radio_blocks
 from .blocks.channel import *
 from .blocks.link import *
-from .blocks.precoder import precoder
+from .blocks.precoder import ofdm_precoder, precoder
 from .blocks.python_precoder import python_precoder
 from .blocks.radio import *
 from .channels import generate_channels
@@ -17,6 +17,7 @@ from .channels.files import read_channels
 from .link.modulation import constellation
 from .link.ofdm import OfdmGrid
 from .precoding.batch import BatchPrecoder
+from .precoding.ofdm import OfdmPrecoder
 from .precoding.parameters import Parameters, shipped_parameters
 
 _moved.add_aliases(_sys.modules[__name__])
@@ -25,9 +26,11 @@ __version__ = _native.VERSION
 __all__ = [
     "BatchPrecoder",
     "OfdmGrid",
+    "OfdmPrecoder",
     "Parameters",
     "constellation",
     "generate_channels",
+    "ofdm_precoder",
     "precoder",
     "python_precoder",
     "read_channels",

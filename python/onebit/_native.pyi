@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from gnuradio import gr
@@ -9,6 +9,10 @@ MAX_ANTENNAS: int
 MAX_USERS: int
 MAX_ITERATIONS: int
 MAX_THREADS: int
+MAX_FFT_SIZE: int
+MAX_FFT_RADIX: int
+MAX_OFDM_SAMPLES: int
+MAX_OFDM_CHANNEL_ENTRIES: int
 MAX_PARAMETER_FILE_BYTES: int
 PYBIND11_VERSION: str
 
@@ -23,6 +27,7 @@ class parameters:
     def shipped_names() -> list[str]: ...
     def name(self) -> str: ...
     def json(self) -> str: ...
+    def check_waveform(self, ofdm: bool, /) -> None: ...
     def size_warning(self, users: int, antennas: int, /) -> str: ...
 
 class batch_precoder:
@@ -40,7 +45,46 @@ class batch_precoder:
         /,
     ) -> int: ...
 
+class ofdm_grid:
+    def __init__(self, fft_size: int, subcarriers: int, cyclic_prefix: int, /) -> None: ...
+
+class ofdm_batch_precoder:
+    def __init__(
+        self,
+        users: int,
+        antennas: int,
+        grid: ofdm_grid,
+        set: parameters,
+        power: float,
+        threads: int,
+        /,
+    ) -> None: ...
+    def precode(
+        self,
+        channels: NDArray[np.complex64],
+        symbols: NDArray[np.complex64],
+        x: NDArray[np.complex64],
+        beta: NDArray[np.complex64],
+        first: int,
+        count: int,
+        /,
+    ) -> int: ...
+
 class precoder(gr.block):
+    @overload
+    def __init__(
+        self,
+        users: int,
+        antennas: int,
+        grid: ofdm_grid,
+        set: parameters,
+        symbols_per_channel: int,
+        power: float,
+        threads: int,
+        buffer_items: int,
+        /,
+    ) -> None: ...
+    @overload
     def __init__(
         self,
         users: int,
@@ -57,6 +101,9 @@ class precoder(gr.block):
 
 def find_faults(
     channels: NDArray[np.complex64], symbols: NDArray[np.complex64], /
+) -> NDArray[np.uint8]: ...
+def find_ofdm_faults(
+    grid: ofdm_grid, channels: NDArray[np.complex64], symbols: NDArray[np.complex64], /
 ) -> NDArray[np.uint8]: ...
 def simd_targets() -> list[str]: ...
 def simd_target() -> str: ...

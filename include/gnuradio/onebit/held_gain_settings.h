@@ -20,4 +20,8 @@ struct held_gain_settings {
     std::vector<float> stretch;  ///< how far beyond `outer_level` the outer parts are aimed
 };
 
+/// Held gain for OFDM; docs/ofdm.md has its equations.
+struct held_gain_ofdm_settings : held_gain_settings {
+};
+
 } // namespace gr::onebit

@@ -38,6 +38,9 @@ public:
     const std::string& json() const { return d_json; }
     const algorithm_settings& settings() const { return d_settings; }
 
+    /// Throws std::invalid_argument unless the set can precode OFDM, or else narrowband symbols.
+    void check_waveform(bool ofdm) const;
+
     /// A warning, if the set was trained for a size other than this.
     std::optional<std::string> size_warning(int users, int antennas) const;
 

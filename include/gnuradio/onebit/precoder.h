@@ -3,6 +3,7 @@
 
 #include <gnuradio/block.h>
 #include <gnuradio/onebit/api.h>
+#include <gnuradio/onebit/ofdm_grid.h>
 #include <gnuradio/onebit/parameters.h>
 
 #include <cstdint>
@@ -38,13 +39,26 @@ public:
                      int threads = 1,
                      int buffer_items = 0);
 
-    /// Takes effect at the next frame. Any thread may call it.
+    /// The same block for OFDM. An item of input 0 is a whole OFDM symbol, [subcarrier][user], and
+    /// one of input 1 is [subcarrier][user][antenna]. For each symbol, both outputs give
+    /// cyclic_prefix + fft_size items. Tags land on the first of those, and "tx_eob" on the last.
+    static sptr make_ofdm(int users,
+                          int antennas,
+                          const ofdm_grid& grid,
+                          const parameters& set,
+                          int symbols_per_channel = 14,
+                          double power = 1.0,
+                          int threads = 1,
+                          int buffer_items = 0);
+
+    /// Takes effect at the next frame. Any thread may call it. Throws std::invalid_argument if the
+    /// set is for the other waveform.
     virtual void set_parameters(const parameters& set) = 0;
 
     /// Loads a set for set_parameters. If that fails, logs why and returns false.
     virtual bool try_set_parameters(const std::string& name_or_path) = 0;
 
-    /// The number of items with a fault so far.
+    /// The number of input items with a fault so far.
     virtual std::uint64_t faults() const = 0;
 };
 

@@ -27,7 +27,10 @@ struct linear_settings {
 };
 
 /// The numbers that one algorithm runs on.
-using algorithm_settings =
-    std::variant<c2po_settings, linear_settings, held_gain_settings, c3po_settings>;
+using algorithm_settings = std::variant<c2po_settings,
+                                        linear_settings,
+                                        held_gain_settings,
+                                        c3po_settings,
+                                        held_gain_ofdm_settings>;
 
 } // namespace gr::onebit

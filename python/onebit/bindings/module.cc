@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The private module behind Parameters, BatchPrecoder and precoder. Keep _native.pyi in step.
+// The private module behind Parameters and the precoders. Keep _native.pyi in step.
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/onebit/batch_precoder.h>
 #include <gnuradio/onebit/limits.h>
+#include <gnuradio/onebit/ofdm_batch_precoder.h>
 #include <gnuradio/onebit/precoder.h>
 
 #include <pybind11/complex.h>
@@ -40,8 +41,9 @@ void translate_error(std::exception_ptr thrown)
     }
 }
 
-/// Precodes `count` vectors from `first`. BatchPrecoder has checked the shapes.
-std::size_t precode(batch_precoder& kernel,
+/// Precodes `count` vectors from `first`. The caller has checked the shapes.
+template <class Kernel>
+std::size_t precode(Kernel& kernel,
                     const complex_array& channels,
                     const complex_array& symbols,
                     complex_array& x,
@@ -64,18 +66,17 @@ std::size_t precode(batch_precoder& kernel,
 }
 
 /// The `fault` of each vector, [channel][slot]. The caller has checked the shapes.
-py::array_t<std::uint8_t> find_faults(const complex_array& channels, const complex_array& symbols)
+template <class Kernel>
+py::array_t<std::uint8_t> screen(Kernel&& kernel,
+                                 const complex_array& channels,
+                                 const complex_array& symbols,
+                                 std::complex<float>* x)
 {
-    // Every algorithm screens its input alike, and maximum-ratio transmission is the cheapest.
-    batch_precoder kernel(static_cast<int>(channels.shape(1)),
-                          static_cast<int>(channels.shape(2)),
-                          linear_settings{ false, false });
     py::array_t<std::uint8_t> faults({ symbols.shape(0), symbols.shape(1) });
-    std::vector<std::complex<float>> unused(faults.size() * channels.shape(2));
     batch work;
     work.channels = channels.data();
     work.symbols = symbols.data();
-    work.x = unused.data();
+    work.x = x;
     work.faults = reinterpret_cast<fault*>(faults.mutable_data());
     work.vectors = faults.size();
     work.symbols_per_channel = symbols.shape(1);
@@ -84,6 +85,27 @@ py::array_t<std::uint8_t> find_faults(const complex_array& channels, const compl
         kernel.precode(work);
     }
     return faults;
+}
+
+py::array_t<std::uint8_t> find_faults(const complex_array& channels, const complex_array& symbols)
+{
+    const auto users = static_cast<int>(channels.shape(1));
+    const auto antennas = static_cast<int>(channels.shape(2));
+    std::vector<std::complex<float>> unused(symbols.shape(0) * symbols.shape(1) * antennas);
+    // Every algorithm screens its input alike, and maximum-ratio transmission is the cheapest.
+    return screen(batch_precoder(users, antennas, linear_settings{ false, false }),
+                  channels,
+                  symbols,
+                  unused.data());
+}
+
+py::array_t<std::uint8_t>
+find_ofdm_faults(const ofdm_grid& grid, const complex_array& channels, const complex_array& symbols)
+{
+    const auto users = static_cast<int>(channels.shape(2));
+    const auto antennas = static_cast<int>(channels.shape(3));
+    return screen(
+        ofdm_batch_precoder(users, antennas, grid, linear_settings{}), channels, symbols, nullptr);
 }
 
 /// The items left on an input whose writer has finished, or -1. Python blocks cannot see this.
@@ -103,6 +125,7 @@ void bind_parameters(py::module_& module)
         .def_static("shipped_names", &parameters::shipped_names)
         .def("name", [](const parameters& set) { return decoded(set.name()); })
         .def("json", &parameters::json)
+        .def("check_waveform", &parameters::check_waveform)
         .def("size_warning", [](const parameters& set, int users, int antennas) {
             return decoded(set.size_warning(users, antennas).value_or(""));
         });
@@ -116,14 +139,29 @@ void bind_precoders(py::module_& module)
                 return std::make_unique<batch_precoder>(
                     users, antennas, set.settings(), power, threads);
             }))
-        .def("precode", &precode);
+        .def("precode", &precode<batch_precoder>);
+
+    py::class_<ofdm_grid>(module, "ofdm_grid").def(py::init<int, int, int>());
+    py::class_<ofdm_batch_precoder>(module, "ofdm_batch_precoder")
+        .def(py::init([](int users,
+                         int antennas,
+                         const ofdm_grid& grid,
+                         const parameters& set,
+                         double power,
+                         int threads) {
+            return std::make_unique<ofdm_batch_precoder>(
+                users, antennas, grid, set.settings(), power, threads);
+        }))
+        .def("precode", &precode<ofdm_batch_precoder>);
 
     py::class_<precoder, gr::block, gr::basic_block, precoder::sptr>(module, "precoder")
         .def(py::init(&precoder::make))
+        .def(py::init(&precoder::make_ofdm))
         .def("set_parameters", &precoder::set_parameters, without_gil())
         .def("faults", &precoder::faults, "The number of items with a fault so far.");
 
     module.def("find_faults", &find_faults);
+    module.def("find_ofdm_faults", &find_ofdm_faults);
     module.def("simd_targets", &simd_targets, "The SIMD targets of this processor, best first.");
     module.def("simd_target", &simd_target, "The best SIMD target, or that of ONEBIT_SIMD.");
 }
@@ -144,6 +182,10 @@ PYBIND11_MODULE(_native, module)
     module.attr("MAX_USERS") = max_users;
     module.attr("MAX_ITERATIONS") = max_iterations;
     module.attr("MAX_THREADS") = max_threads;
+    module.attr("MAX_FFT_SIZE") = max_fft_size;
+    module.attr("MAX_FFT_RADIX") = max_fft_radix;
+    module.attr("MAX_OFDM_SAMPLES") = max_ofdm_samples;
+    module.attr("MAX_OFDM_CHANNEL_ENTRIES") = max_ofdm_channel_entries;
     module.attr("MAX_PARAMETER_FILE_BYTES") = max_parameter_file_bytes;
     module.attr("PYBIND11_VERSION") =
         std::to_string(PYBIND11_VERSION_MAJOR) + "." + std::to_string(PYBIND11_VERSION_MINOR);

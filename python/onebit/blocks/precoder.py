@@ -1,9 +1,10 @@
-"""The C++ precoder block, with Python's kinds of argument."""
+"""The C++ precoder blocks, with Python's kinds of argument."""
 
 from gnuradio import gr
 
 from .. import _native
 from .._utils.checks import check_integer, check_power_and_threads, check_size
+from ..link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid, check_ofdm_size
 from ..precoding.parameters import Parameters, ParameterSource
 from ._agreement import Agreeing, Settings, Streams
 
@@ -11,10 +12,16 @@ _LARGEST_INT = 2**31 - 1
 
 
 def check_precoder_settings(
-    streams: Streams, users: int, antennas: int, symbols_per_channel: int, power: float
+    streams: Streams,
+    users: int,
+    antennas: int,
+    symbols_per_channel: int,
+    power: float,
+    grid: OfdmGrid | None = None,
 ) -> Settings:
     """`check_settings` of any precoder block."""
-    streams.require(1, users=users, antennas=antennas)
+    streams.require(grid=grid)
+    streams.require(1, users=users, antennas=antennas, grid=grid)
     channel, frame = streams.get("origin", 1), streams.get("frame_length")
     if channel and frame and symbols_per_channel % frame.value:
         streams.warn(
@@ -25,10 +32,53 @@ def check_precoder_settings(
         symbols_per_channel=symbols_per_channel,
         channel_origin=channel.value if channel else None,
         transmit_power=power,
+        grid=grid,
     )
 
 
-class precoder(_native.precoder, Agreeing):
+class _KernelBlock(_native.precoder, Agreeing):
+    def __init__(
+        self,
+        size: tuple[int, int],
+        grid: OfdmGrid | None,
+        parameters: ParameterSource,
+        symbols_per_channel: int,
+        power: float,
+        threads: int,
+        buffer_items: int,
+    ) -> None:
+        checked = Parameters.load(parameters)._checked
+        period = check_integer("symbols_per_channel", symbols_per_channel, 1, _LARGEST_INT)
+        power, threads = check_power_and_threads(power, threads)
+        buffer_items = check_integer("buffer_items", buffer_items, 0, _LARGEST_INT)
+        if grid is None:
+            super().__init__(*size, checked, period, power, threads, buffer_items)
+        else:
+            sizes = _native.ofdm_grid(grid.fft_size, grid.subcarriers, grid.cyclic_prefix)
+            super().__init__(*size, sizes, checked, period, power, threads, buffer_items)
+        self._settings = (*size, period, power, grid)
+
+    def check_settings(self, streams: Streams) -> Settings:
+        return check_precoder_settings(streams, *self._settings)
+
+    def set_parameters(self, parameters: ParameterSource) -> None:
+        """Swap the set at the next frame. A bad one is logged and raised; the old one stays."""
+        try:
+            super().set_parameters(Parameters.load(parameters)._checked)
+        except (ValueError, OSError) as error:
+            gr.logger(self.alias()).error(f"keeping the present parameters: {error}")
+            raise
+
+    def try_set_parameters(self, parameters: ParameterSource) -> bool:
+        """`set_parameters` for a GUI, which an exception would end: a bad set gives False."""
+        try:
+            self.set_parameters(parameters)
+        except (ValueError, OSError):
+            return False
+        return True
+
+
+class precoder(_KernelBlock):
     """Turn the users' symbols into one sample for each antenna.
 
     In 0: `users` symbols. In 1: H, `users * antennas` entries, user by user, one item for each
@@ -49,28 +99,32 @@ class precoder(_native.precoder, Agreeing):
         buffer_items: int = 0,
     ) -> None:
         size = check_size(users, antennas)
-        checked = Parameters.load(parameters)._checked
-        period = check_integer("symbols_per_channel", symbols_per_channel, 1, _LARGEST_INT)
-        power, threads = check_power_and_threads(power, threads)
-        buffer_items = check_integer("buffer_items", buffer_items, 0, _LARGEST_INT)
-        super().__init__(*size, checked, period, power, threads, buffer_items)
-        self._settings = (*size, period, power)
+        super().__init__(size, None, parameters, symbols_per_channel, power, threads, buffer_items)
 
-    def check_settings(self, streams: Streams) -> Settings:
-        return check_precoder_settings(streams, *self._settings)
 
-    def set_parameters(self, parameters: ParameterSource) -> None:
-        """Swap the set at the next frame. A bad one is logged and raised; the old one stays."""
-        try:
-            super().set_parameters(Parameters.load(parameters)._checked)
-        except (ValueError, OSError) as error:
-            gr.logger(self.alias()).error(f"keeping the present parameters: {error}")
-            raise
+class ofdm_precoder(_KernelBlock):
+    """Turn the users' OFDM symbols into time samples for each antenna, with the cyclic prefix.
 
-    def try_set_parameters(self, parameters: ParameterSource) -> bool:
-        """`set_parameters` for a GUI, which an exception would end: a bad set gives False."""
-        try:
-            self.set_parameters(parameters)
-        except (ValueError, OSError):
-            return False
-        return True
+    In 0: one OFDM symbol, [subcarrier, user]. In 1: H, [subcarrier, user, antenna], one item for
+    each frame of `symbols_per_channel` OFDM symbols. Out 0: x, `antennas` samples, in
+    `grid.symbol_length` items for each OFDM symbol. Out 1 (optional): beta, for each of those
+    items. Tags land on their symbol's first sample, and tx_eob on its last. Messages, faults and
+    `buffer_items` are those of `precoder`.
+    """
+
+    def __init__(
+        self,
+        users: int,
+        antennas: int,
+        grid: GridSource,
+        parameters: ParameterSource,
+        symbols_per_channel: int = SYMBOLS_PER_FRAME,
+        power: float = 1.0,
+        threads: int = 1,
+        *,
+        buffer_items: int = 0,
+    ) -> None:
+        users, antennas, grid = check_ofdm_size(users, antennas, grid)
+        super().__init__(
+            (users, antennas), grid, parameters, symbols_per_channel, power, threads, buffer_items
+        )

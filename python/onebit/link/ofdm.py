@@ -10,12 +10,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .._native import MAX_FFT_RADIX, MAX_FFT_SIZE, MAX_OFDM_CHANNEL_ENTRIES, MAX_OFDM_SAMPLES
 from .._utils.checks import check_integer, check_number, check_size
 
-MAX_FFT_SIZE = 16384
-MAX_FFT_RADIX = 13
-MAX_OFDM_SAMPLES = 1 << 22
-MAX_OFDM_CHANNEL_ENTRIES = 1 << 26
 SYMBOLS_PER_FRAME = 14  # the usual number of OFDM symbols that one channel lasts
 
 # They borrow LTE's sizes, not its frames.

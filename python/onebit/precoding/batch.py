@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
 from .._utils.checks import check_power_and_threads, check_size
-from .parameters import Parameters, ParameterSource
+from .parameters import Parameters, ParameterSource, check_waveform
 
 ComplexArray: TypeAlias = NDArray[np.complex64]
 
@@ -16,7 +16,49 @@ ComplexArray: TypeAlias = NDArray[np.complex64]
 _WORK_PER_CALL = 1 << 31
 
 
-class BatchPrecoder:
+class ArrayPrecoder:
+    """What the narrowband and the OFDM precoder share. A subclass makes its kernel."""
+
+    def __init__(
+        self,
+        size: tuple[int, int],
+        parameters: Parameters,
+        power: float,
+        threads: int,
+        entries: int,
+    ) -> None:
+        """`entries` counts the multiplications in one iteration on one vector."""
+        self.users, self.antennas = size
+        self._power, self._threads = check_power_and_threads(power, threads)
+        self.parameters = parameters
+        self.faults = 0
+        if warning := self.parameters._checked.size_warning(self.users, self.antennas):
+            warnings.warn(warning, stacklevel=3)
+        self._kernel = self._make_kernel()
+        work = entries * (self.parameters.iterations + 1)
+        self._vectors_per_call = max(_WORK_PER_CALL // work, 64) * self._threads
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_kernel"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._kernel = self._make_kernel()
+
+    def _make_kernel(self) -> Any:
+        raise NotImplementedError
+
+    def _run(
+        self, channels: ComplexArray, symbols: ComplexArray, x: ComplexArray, beta: ComplexArray
+    ) -> None:
+        """Fill x and beta [K,L]."""
+        for first in range(0, beta.size, self._vectors_per_call):
+            count = min(self._vectors_per_call, beta.size - first)
+            faults = self._kernel.precode(channels, symbols, x, beta, first, count)
+            self.faults += faults  # apart from the call, which lets other threads run
+
+
+class BatchPrecoder(ArrayPrecoder):
     """Precodes arrays, with the GIL released. Results equal those of the `precoder` block.
 
     `parameters` is a shipped name, a file's path or a `Parameters`. `power` is P, linear.
@@ -32,23 +74,9 @@ class BatchPrecoder:
         power: float = 1.0,
         threads: int = 1,
     ) -> None:
-        self.users, self.antennas = check_size(users, antennas)
-        power, threads = check_power_and_threads(power, threads)
-        self.parameters = Parameters.load(parameters)
-        self.faults = 0
-        self._power, self._threads = power, threads
-        if warning := self.parameters._checked.size_warning(self.users, self.antennas):
-            warnings.warn(warning, stacklevel=2)
-        self._kernel = self._make_kernel()
-        work = self.users * self.antennas * (self.parameters.iterations + 1)
-        self._vectors_per_call = max(_WORK_PER_CALL // work, 64) * threads
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_kernel"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._kernel = self._make_kernel()
+        users, antennas = check_size(users, antennas)
+        chosen = check_waveform(Parameters.load(parameters), None)
+        super().__init__((users, antennas), chosen, power, threads, users * antennas)
 
     def _make_kernel(self) -> _native.batch_precoder:
         return _native.batch_precoder(
@@ -66,19 +94,12 @@ class BatchPrecoder:
         The users' `beta * (H @ x)` approximates the symbols. Passing an earlier result as `out`
         saves allocating a new one.
         """
-        matrices = _as_complex("channels", channels)
-        vectors = _as_complex("symbols", symbols)
+        matrices = as_complex("channels", channels)
+        vectors = as_complex("symbols", symbols)
         self._check_shapes(matrices.shape, vectors.shape)
         shapes = ((*vectors.shape[:2], self.antennas), vectors.shape[:2])
-        if out is None:
-            out = np.empty(shapes[0], np.complex64), np.empty(shapes[1], np.complex64)
-        else:
-            _check_out(out, shapes, (matrices, vectors))
-        x, beta = out
-        for first in range(0, beta.size, self._vectors_per_call):
-            count = min(self._vectors_per_call, beta.size - first)
-            faults = self._kernel.precode(matrices, vectors, x, beta, first, count)
-            self.faults += faults  # apart from the call, which lets other threads run
+        x, beta = make_outputs(out, shapes, (matrices, vectors))
+        self._run(matrices, vectors, x, beta)
         return x, beta
 
     def _check_shapes(self, channels: tuple[int, ...], symbols: tuple[int, ...]) -> None:
@@ -94,14 +115,19 @@ class BatchPrecoder:
             )
 
 
-def _as_complex(name: str, values: ArrayLike) -> ComplexArray:
+def as_complex(name: str, values: ArrayLike) -> ComplexArray:
     array = np.asarray(values)
     if array.dtype.kind not in "iufc":
         raise ValueError(f"{name} must be an array of numbers, got dtype {array.dtype}")
     return np.require(array, np.complex64, ("C", "A"))
 
 
-def _check_out(out: object, shapes: tuple, inputs: tuple[ComplexArray, ComplexArray]) -> None:
+def make_outputs(
+    out: object, shapes: tuple, inputs: tuple[ComplexArray, ComplexArray]
+) -> tuple[ComplexArray, ComplexArray]:
+    """New arrays for (x, beta), or the caller's `out` if that can take them."""
+    if out is None:
+        return np.empty(shapes[0], np.complex64), np.empty(shapes[1], np.complex64)
     if not isinstance(out, tuple | list) or len(out) != 2:
         raise ValueError("out must be a pair of arrays, (x, beta)")
     for name, array, shape, other in zip(("x", "beta"), out, shapes, out[::-1], strict=True):
@@ -110,3 +136,4 @@ def _check_out(out: object, shapes: tuple, inputs: tuple[ComplexArray, ComplexAr
             raise ValueError(f"out's {name} must be a writable, contiguous complex64 array {shape}")
         if any(np.may_share_memory(array, neighbour) for neighbour in (*inputs, other)):
             raise ValueError(f"out's {name} overlaps another argument")
+    return out[0], out[1]

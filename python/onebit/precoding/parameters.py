@@ -73,7 +73,7 @@ class Parameters:
 
     @property
     def algorithm(self) -> str:
-        """One of "c2po", "c3po", "held-gain", "zf" and "mrt"."""
+        """One of "c2po", "c3po", "held-gain", "held-gain-ofdm", "zf" and "mrt"."""
         return self._fields["algorithm"]
 
     @property
@@ -118,6 +118,12 @@ def sends_one_bit(parameters: Parameters) -> bool:
     if parameters.algorithm in ("zf", "mrt"):
         return parameters.to_dict()["quantize"]
     return parameters.algorithm != "c3po"
+
+
+def check_waveform(parameters: Parameters, grid: object) -> Parameters:
+    """Return a set that can precode OFDM or, if `grid` is None, narrowband symbols."""
+    parameters._checked.check_waveform(grid is not None)
+    return parameters
 
 
 def shipped_parameters() -> list[str]:

@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// What held gain does alike with and without OFDM.
+
+// Highway reads this file once for each target, so its guard toggles.
+#if defined(ONEBIT_KERNEL_HELD_GAIN_AIM_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef ONEBIT_KERNEL_HELD_GAIN_AIM_INL_H
+#undef ONEBIT_KERNEL_HELD_GAIN_AIM_INL_H
+#else
+#define ONEBIT_KERNEL_HELD_GAIN_AIM_INL_H
+#endif
+
+#include "kernel/vectors-inl.h"
+
+#include <gnuradio/onebit/held_gain_settings.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::onebit::kernel::HWY_NAMESPACE {
+
+/// The nearest of -1, -1/2, 0, 1/2 and 1. Large steps on continuous values would amplify rounding
+/// errors until a channel's scale, or the SIMD target, changed the bits.
+HWY_INLINE vec snap(vec value) { return splat(0.5F) * hn::Round(clip(value + value, splat(2.0F))); }
+
+/// Sets the residual that sweep t starts from, in `blocks` blocks. The aim, which is h x plus the
+/// residual, moves with it.
+HWY_INLINE void take_aim(const held_gain_settings& settings,
+                         size_t t,
+                         float held_gain,
+                         size_t blocks,
+                         const float* symbols,
+                         float* aims,
+                         float* residuals)
+{
+    constexpr float level_tolerance = 1e-3F;
+    const vec level = splat(settings.outer_level);
+    const vec gain = splat(held_gain);
+    const vec stretch = splat(settings.stretch[t]);
+    for (size_t part = 0; part < 2 * lanes * blocks; part += lanes) {
+        const vec symbol = hn::Load(floats{}, symbols + part);
+        const vec old = hn::Load(floats{}, residuals + part);
+        const vec received = hn::Load(floats{}, aims + part) - old;
+        const auto outer = hn::Lt(hn::Abs(hn::Abs(symbol) - level), splat(level_tolerance) * level);
+        const vec outward = hn::IfThenElseZero(outer, sign(symbol));
+        const vec error = gain * hn::MulAdd(stretch, outward, symbol) - received;
+        const vec wanted = hn::MulAdd(splat(settings.memory[t]), old, error);
+        const vec residual = hn::IfThenElse(
+            hn::Lt(wanted * outward, splat(0.0F)), splat(settings.pullback) * wanted, wanted);
+        hn::Store(residual, floats{}, residuals + part);
+        hn::Store(received + residual, floats{}, aims + part);
+    }
+}
+
+} // namespace gr::onebit::kernel::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
