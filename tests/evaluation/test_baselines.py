@@ -7,6 +7,8 @@ from gnuradio.onebit.precoding.baselines import BASELINES, squid
 from scipy import optimize
 from support import complex_normal
 
+NARROWBAND = [name for name in BASELINES if name != "squid-ofdm"]
+
 
 def problem(users, antennas, drops=3, vectors=4):
     rng = np.random.default_rng(7)
@@ -39,7 +41,7 @@ def test_the_output_has_one_bit_and_unit_power_at_any_channel_scale(name):
     np.testing.assert_allclose(small_beta, beta * 2**20, rtol=1e-5)
 
 
-@pytest.mark.parametrize("name", BASELINES)
+@pytest.mark.parametrize("name", NARROWBAND)
 def test_a_channel_of_zeros_is_silent(name):
     channels, symbols = problem(2, 8)
     x, beta = BASELINES[name](0 * channels, symbols, 0.1)
@@ -75,10 +77,16 @@ def test_on_a_crowded_array_the_wiener_filter_beats_zero_forcing():
     assert [curve.one_bit for curve in result.curves] == [False, False, True, True]
 
 
-@pytest.mark.parametrize("name", BASELINES)
+@pytest.mark.parametrize("name", NARROWBAND)
 def test_a_drop_does_not_depend_on_its_neighbours(name):
     channels, symbols = problem(4, 32, drops=12, vectors=16)
     alone = [
         BASELINES[name](h[None], s[None], 0.1)[0] for h, s in zip(channels, symbols, strict=True)
     ]
     assert np.array_equal(BASELINES[name](channels, symbols, 0.1)[0], np.concatenate(alone))
+
+
+def test_squid_stays_in_single_precision_on_a_large_system():
+    channels, symbols = problem(64, 512, drops=1, vectors=1)
+    x, _ = squid(channels, symbols, 0.1, 2)
+    assert (x.shape, x.dtype) == ((1, 1, 512), np.complex64)

@@ -13,14 +13,16 @@ from typing import Any
 
 from .._utils.files import check_writable
 from ..evaluation import Interval, SweepResult, plots, sweeping
+from ..evaluation.precoders import DEFAULT_PRECODER, default_precoder
 from ..evaluation.results import METRICS
+from ..link.ofdm import SYMBOLS_PER_FRAME
 from ..link.pilots import FRAME_LENGTH
 from ..plotting import figure
 from .link_options import add_link_arguments, describe_link, link_options, whole_number
 from .precoder_file import PRECODER_HELP, precoder_argument
 from .streams import logs_to_stderr
 
-DEFAULT_PRECODERS = ("zf", "nno-c2po-128x8-16qam-t4", "c2po-128x8-16qam-t4", "zf-1bit")
+DEFAULT_PRECODERS = ("zf", DEFAULT_PRECODER, "c2po-128x8-16qam-t4", "zf-1bit")
 _ENDINGS = (".csv", "-power.csv", ".json", ".pdf", ".png")
 
 
@@ -48,7 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--precoder",
         metavar="PRECODER",
-        help=f"each {PRECODER_HELP} (default: {' '.join(DEFAULT_PRECODERS)})",
+        help=f"each {PRECODER_HELP} (default: {' '.join(DEFAULT_PRECODERS)}; with --ofdm, zf, "
+        "the nearest fast OFDM set and zf-1bit)",
         **several,
     )
     powers = sweeping.DEFAULT_POWERS_DB
@@ -75,9 +78,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--drops",
         type=whole_number,
-        default=sweeping.DEFAULT_DROPS,
         metavar="N",
-        help="independent channel matrices (default: %(default)d)",
+        help=f"independent channels (default: {sweeping.DEFAULT_DROPS}; with --ofdm, as many as "
+        f"hold {sweeping.OFDM_VECTORS:,} vectors)",
     )
     parser.add_argument(
         "--output", default="sweep", metavar="NAME", help="of the files (default: %(default)s)"
@@ -87,13 +90,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     parser.add_argument("--workers", type=int, metavar="N", help="default: one for each core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    add_link_arguments(parser, f"{sweeping.IDEAL_SYMBOLS_PER_CHANNEL} if ideal, or {FRAME_LENGTH}")
+    add_link_arguments(
+        parser,
+        f"{sweeping.IDEAL_SYMBOLS_PER_CHANNEL} if ideal, or {FRAME_LENGTH}",
+        f"{sweeping.IDEAL_OFDM_SYMBOLS} if ideal, or {SYMBOLS_PER_FRAME}",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     stem = _stem(args.output)
     files = [check_writable(stem + ending) for ending in _ENDINGS]
-    precoders = args.precoder or DEFAULT_PRECODERS
+    precoders = args.precoder or _default_precoders(args)
     _check_inputs_survive(files, [*precoders, args.channel])
     checkpoint = Path(f"{stem}.checkpoint")
     lists = {
@@ -126,6 +133,12 @@ def run(args: argparse.Namespace) -> int:
     sys.stdout.write(result.to_json() if args.json else _table(result))
     print(f"Wrote {', '.join(map(str, files))}", file=sys.stderr)
     return 0
+
+
+def _default_precoders(args: argparse.Namespace) -> tuple[str, ...]:
+    if args.grid is None:
+        return DEFAULT_PRECODERS
+    return "zf", default_precoder(args.grid, args.users, args.antennas, args.modulation), "zf-1bit"
 
 
 def _stem(output: str) -> str:
@@ -163,13 +176,14 @@ def _table(result: SweepResult) -> str:
         powers = [_power_cell(power, result.powers_db) for power in curve.power_for_ber.values()]
         last = "{:.1e} [{:.1e}, {:.1e}]".format(*curve.ber[-1])
         rows.append([curve.label, *powers, last, "1-bit" if curve.one_bit else "not 1-bit"])
+    items = "OFDM symbols" if "grid" in result.settings else "vectors"
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         describe_link(result.settings),
         f"{result.settings['drops']:,} drops; 95% confidence intervals in brackets",
         *("   ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
         *(
-            f"{c.label}: {c.faults:,} vectors had an unusable channel"
+            f"{c.label}: {c.faults:,} {items} had an unusable channel"
             for c in result.curves
             if c.faults
         ),

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,11 +12,14 @@ from ..channels.estimate import draw_pairs
 from ..channels.source import seed_sequence
 from ..link.error_counts import wrong_bits
 from ..link.noise import ComplexNoise
+from ..link.ofdm import noise_gain
+from ..link.ofdm_pilots import equalize_ofdm_frames, make_frames
 from ..link.pilots import equalize_frames, pilot_symbols
-from ..link.propagation import propagate
 from ..precoding.batch import BatchPrecoder
 from ..precoding.function import FunctionRunner
+from ..precoding.ofdm import OfdmPrecoder
 from ..precoding.parameters import Parameters, sends_one_bit
+from ..precoding.waveform import receive
 from .error_rates import ExpectedErrors
 from .intervals import DropMoments
 from .link import Link
@@ -26,6 +30,13 @@ _BATCH_DROPS = 50
 _BATCH_ENTRIES = 1 << 19
 
 _Scorer = Callable[[float], list[NDArray]]  # power in dB -> BER, SER and squared EVM of each drop
+
+
+def drop_entries(link: Link) -> int:
+    """The entries of a drop's H or of its x, whichever are more."""
+    grid, source = link.grid, link.source
+    subcarriers, samples = (1, 1) if grid is None else (grid.subcarriers, grid.fft_size)
+    return source.antennas * max(subcarriers * source.users, samples * link.symbols_per_channel)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,9 +66,7 @@ class Experiment:
 
     @property
     def batch_drops(self) -> int:
-        source = self.link.source
-        entries = source.antennas * max(source.users, self.link.symbols_per_channel)
-        return max(1, min(_BATCH_DROPS, _BATCH_ENTRIES // entries))
+        return max(1, min(_BATCH_DROPS, _BATCH_ENTRIES // drop_entries(self.link)))
 
     def batches(self, drops_done: int) -> range:
         """The indices of the batches that remain."""
@@ -78,7 +87,10 @@ class Experiment:
 
 
 class _Batch:
-    """Channels, symbols and noise that serve every precoder and power alike."""
+    """Channels, symbols and noise that serve every precoder and power alike.
+
+    OFDM is simulated subcarrier by subcarrier, as if the prefix outlasted the channel.
+    """
 
     def __init__(self, link: Link, count: int, seed: list[int]) -> None:
         self._link, self._seed = link, seed
@@ -91,55 +103,73 @@ class _Batch:
             len(points), size=(count, link.data_per_channel, users), dtype=np.uint8
         )
         self._data = points[self._labels]
-        pilots = np.broadcast_to(pilot_symbols(link.pilots, users), (count, link.pilots, users))
-        self._frames = np.concatenate([pilots, self._data], axis=1)
+        if link.grid is None:
+            pilots = np.broadcast_to(pilot_symbols(link.pilots, users), (count, link.pilots, users))
+            self._frames = np.concatenate([pilots, self._data], axis=1)
+        else:
+            self._frames = make_frames(self._data, link.grid, link.symbols_per_channel, link.pilots)
+        # P/N0 counts only the occupied band's noise, so a subcarrier has so much more than N0.
+        self._noise_db = 10 * math.log10(noise_gain(link.grid))
 
     @functools.cached_property
     def _noise(self) -> NDArray[np.complex64]:
         return ComplexNoise(seed_sequence(self._seed, "noise")).draw(self._frames.shape)
 
     def measure(self, method: Method, powers_db: list[float]) -> tuple[list, int, bool]:
-        """The rates [power, 3, drop], the number of faulty vectors, and whether x was 1-bit."""
+        """The rates [power, 3, drop], the number of faults, and whether x was 1-bit."""
         if isinstance(method, Parameters):
-            source = self._link.source
-            kernel = BatchPrecoder(source.users, source.antennas, method)
+            kernel = self._kernel(method)
             score = self._scorer(*kernel.precode(self._estimates, self._frames))
             return [score(power_db) for power_db in powers_db], kernel.faults, sends_one_bit(method)
         rates: list = []
         one_bit = True
         for power_db in powers_db:
             if method.needs_noise_variance or not rates:
-                runner, noise_variance = FunctionRunner(method), 10 ** (-power_db / 10)
+                runner = FunctionRunner(method, grid=self._link.grid)
+                noise_variance = 10 ** (-power_db / 10)
                 x, beta, faults = runner.precode(self._estimates, self._frames, noise_variance)
                 score = self._scorer(x, beta)
                 one_bit &= runner.one_bit
             rates.append(score(power_db))
         return rates, int(np.count_nonzero(faults)), one_bit
 
+    def _kernel(self, parameters: Parameters) -> BatchPrecoder | OfdmPrecoder:
+        size, grid = (self._link.source.users, self._link.source.antennas), self._link.grid
+        if grid is None:
+            return BatchPrecoder(*size, parameters)
+        return OfdmPrecoder(*size, grid, parameters)
+
     def _scorer(self, x: NDArray, beta: NDArray) -> _Scorer:
-        y = propagate(self._channels, x)
+        y = receive(self._link.grid, self._channels, x)
+        score: _Scorer = functools.partial(self._count, y)
         if self._link.receiver == "ideal":
-            return self._integrating(y, beta[..., None])
-        return functools.partial(self._count, y)
+            # There is one beta for a channel, for an OFDM symbol or for a vector.
+            beta = beta.reshape(len(y), -1, 1)
+            beta = beta.repeat(self._link.vectors_per_channel // beta.shape[1], axis=1)
+            score = self._integrating(y.reshape(self._data.shape), beta)
+        return lambda power_db: score(power_db - self._noise_db)
 
     def _integrating(self, y: NDArray, beta: NDArray) -> _Scorer:
         """Users who are told beta: the noise is integrated in closed form."""
         modulation, received = self._link.modulation, beta * y
         errors = ExpectedErrors(modulation.name, self._labels, received, beta)
-        distortion, noise_gain = _mean_square(received - self._data), _mean_square(beta)
+        distortion, amplification = _mean_square(received - self._data), _mean_square(beta)
 
         def score(power_db: float) -> list[NDArray]:
             bits, symbols = errors.per_symbol(power_db)
-            squared_evm = distortion + noise_gain * 10 ** (-power_db / 10)
+            squared_evm = distortion + amplification * 10 ** (-power_db / 10)
             return [_mean(bits) / modulation.bits_per_symbol, _mean(symbols), squared_evm]
 
         return score
 
     def _count(self, y: NDArray, power_db: float) -> list[NDArray]:
         """Users who estimate their gain: that depends on the noise, so errors are counted."""
-        modulation = self._link.modulation
+        link, modulation = self._link, self._link.modulation
         heard = y + self._noise * np.float32(10 ** (-power_db / 20))
-        received = equalize_frames(heard, modulation, self._link.pilots)[0]
+        if link.grid is None:
+            received = equalize_frames(heard, modulation, link.pilots)[0]
+        else:
+            received = equalize_ofdm_frames(heard, link.grid, modulation, link.pilots)[0]
         bits = wrong_bits(self._labels, modulation.decide(received))
         squared_evm = _mean_square(received - self._data)
         return [_mean(bits) / modulation.bits_per_symbol, _mean(bits > 0), squared_evm]

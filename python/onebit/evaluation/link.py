@@ -10,8 +10,10 @@ from ..channels import ChannelSource, open_channel
 from ..channels.estimate import check_error_db
 from ..link.modulation import Modulation, get_modulation
 from ..link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid
+from ..link.ofdm_pilots import check_ofdm_frame, default_pilots
 from ..link.pilots import FRAME_LENGTH, PILOTS, RECEIVERS, check_frame
-from ..precoding.parameters import Parameters
+from ..precoding.function import PrecoderFunction
+from ..precoding.parameters import Parameters, check_waveform
 
 DEFAULT_MODULATION = "16qam"
 
@@ -80,6 +82,11 @@ def open_link(
     """
     sets = [method for method in methods if isinstance(method, Parameters)]
     grid = link_grid(channel, grid)
+    for method in methods:
+        if isinstance(method, PrecoderFunction):
+            method.check_waveform(grid)
+        elif isinstance(method, Parameters):
+            check_waveform(method, grid)
     length, pilots = _frame(grid, receiver, symbols_per_channel, pilots)
     if isinstance(channel, ChannelSource):
         size = (channel.users, channel.antennas)
@@ -88,8 +95,7 @@ def open_link(
         source = channel
     else:
         size = _trained_for(sets, "users", users), _trained_for(sets, "antennas", antennas)
-        wideband: dict[str, Any] = {} if grid is None else {"grid": grid}
-        source = open_channel(channel, *size, **wideband, **channel_options or {})
+        source = open_channel(channel, *size, grid=grid, **channel_options or {})
     name = _trained_for(sets, "modulation", modulation)
     return Link(
         source,
@@ -109,7 +115,7 @@ def link_grid(channel: PathLike | ChannelSource, grid: GridSource | None) -> Ofd
     asked = None if grid is None else OfdmGrid.of(grid)
     if not isinstance(channel, ChannelSource):
         return asked
-    own = getattr(channel, "grid", None)
+    own = channel.grid
     if asked not in (None, own):
         waveform = "narrowband" if own is None else f"on the grid {own}"
         raise ValueError(f"{channel.name} is already open, {waveform} and not on {asked}")
@@ -124,8 +130,6 @@ def _frame(
     if length is None:
         length = FRAME_LENGTH if grid is None else SYMBOLS_PER_FRAME
     length = check_integer("symbols_per_channel", length, 1)
-    if grid is not None:
-        from ..link.ofdm_pilots import check_ofdm_frame, default_pilots
     if receiver == "pilot":
         if pilots is None:
             pilots = PILOTS if grid is None else default_pilots(grid, length)

@@ -20,8 +20,8 @@ class Curve:
     """One precoder's rates at each power, and the power in dB that each target BER needs.
 
     That power is inf if the sweep's highest is too little, and -inf if its lowest is enough.
-    `faults` counts the symbol vectors that could not be precoded. `one_bit` says whether 1-bit
-    DACs could have sent the output, and is None in a file that does not tell.
+    `faults` counts the symbol vectors or OFDM symbols that could not be precoded. `one_bit` says
+    whether 1-bit DACs could have sent the output, and is None in a file that does not tell.
     """
 
     label: str

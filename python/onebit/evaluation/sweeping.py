@@ -13,25 +13,28 @@ from .._utils.files import PathLike
 from .._utils.user_code import own_modules
 from ..channels import ChannelSource
 from ..channels.files.source import FileSource
-from ..link.pilots import FRAME_LENGTH
 from ..precoding.function import PrecoderFunction
 from .checkpoint import Checkpoint
 from .error_rates import check_target_ber
 from .executors import map_in_order
-from .experiment import Experiment, Totals
+from .experiment import Experiment, Totals, drop_entries
 from .intervals import Interval, power_for_ber
-from .link import open_link
-from .precoders import Precoders, load_precoders
+from .link import Link, link_grid, open_link
+from .precoders import Method, Precoders, load_precoders
 from .results import Curve, SweepResult
 
 DEFAULT_POWERS_DB = range(-4, 17)
 DEFAULT_TARGET_BERS = (1e-2, 1e-3)
 DEFAULT_DROPS = 2000
 IDEAL_SYMBOLS_PER_CHANNEL = 16  # with no frame to fill, more drops are worth more than symbols
+IDEAL_OFDM_SYMBOLS = 8  # the fewest that fill the kernel's SIMD lanes
+OFDM_VECTORS = 300_000  # an OFDM drop holds thousands, so the default drops follow from this
+_FEWEST_DEFAULT_DROPS = 10
 MAX_DROPS = 10**12
 MAX_POWERS = 500
 MAX_POWER_DB = 300.0
 MAX_SYMBOLS_PER_CHANNEL = 4096
+MAX_DROP_ENTRIES = 1 << 26  # of H or x: 512 MiB
 _CHECKPOINT_SECONDS = 2.0
 
 
@@ -41,7 +44,7 @@ def sweep(
     *,
     powers_db: Iterable[float] = DEFAULT_POWERS_DB,
     iterations: Iterable[int] | None = None,
-    drops: int = DEFAULT_DROPS,
+    drops: int | None = None,
     target_bers: Iterable[float] = DEFAULT_TARGET_BERS,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -52,10 +55,11 @@ def sweep(
     """Measure BER, SER and EVM of each precoder at each P/N0 in `powers_db`, on the same drops.
 
     `precoders` lists shipped names, paths, `Parameters`, Python functions (see `python_precoder`)
-    or the baselines "squid", "ide2", "wf" and "wf-1bit". It may instead map labels to those, or to
-    lists of them, each a family of one method at several iteration counts. With `iterations`, C2PO
-    and C3PO sets and functions that name `iterations` run at each count, and "{T}" in a name stands
-    for the count. `link_options` are those of `simulate`.
+    or the baselines "squid", "squid-ofdm", "ide2", "wf" and "wf-1bit". It may instead map labels
+    to those, or to lists of them, each a family of one method at several iteration counts. With
+    `iterations`, C2PO and C3PO sets and functions that name `iterations` run at each count, and
+    "{T}" in a name stands for the count. `link_options` are those of `simulate`, such as an OFDM
+    `grid`. `drops` defaults to 2000, or with a grid to as many as hold 300,000 vectors.
 
     The work goes to `workers` local processes (default: one per core) or to the Dask `scheduler`
     at that address; the numbers depend on neither. The totals so far are kept in the file
@@ -63,24 +67,44 @@ def sweep(
     """
     counts = None if iterations is None else _listed("iterations", iterations)
     tested = load_precoders(precoders, counts)
-    if link_options.get("symbols_per_channel") is None:
-        ideal = link_options.get("receiver", "ideal") == "ideal"
-        link_options["symbols_per_channel"] = IDEAL_SYMBOLS_PER_CHANNEL if ideal else FRAME_LENGTH
-    methods = [precoder.method for precoder in tested]
-    link = open_link(methods, channel, **link_options)
-    check_integer("symbols_per_channel", link.symbols_per_channel, 1, MAX_SYMBOLS_PER_CHANNEL)
+    link = _open_link([precoder.method for precoder in tested], channel, link_options)
     powers = {
         check_number("a power in dB", power, -MAX_POWER_DB, MAX_POWER_DB)
         for power in _listed("powers_db", powers_db)
     }
     targets = [check_target_ber(target) for target in _listed("target_bers", target_bers)]
-    drops = check_integer("drops", drops, 1, MAX_DROPS)
+    drops = check_integer("drops", _default_drops(link) if drops is None else drops, 1, MAX_DROPS)
     experiment = Experiment(link, tested, sorted(powers), drops)
     settings = {**link.describe(), "drops": drops, "precoders": [p.describe() for p in tested]}
 
     store = None if checkpoint is None else Checkpoint(checkpoint, _identity(experiment, settings))
     totals = _measure(experiment, store, workers, scheduler, progress)
     return SweepResult(settings, experiment.powers_db, _curves(experiment, totals, targets))
+
+
+def _open_link(
+    methods: list[Method], channel: PathLike | ChannelSource, options: dict[str, Any]
+) -> Link:
+    """`open_link` with a sweep's own default and limits for a frame."""
+    if options.get("symbols_per_channel") is None and options.get("receiver", "ideal") == "ideal":
+        narrowband = link_grid(channel, options.get("grid")) is None
+        length = IDEAL_SYMBOLS_PER_CHANNEL if narrowband else IDEAL_OFDM_SYMBOLS
+        options = options | {"symbols_per_channel": length}
+    link = open_link(methods, channel, **options)
+    check_integer("symbols_per_channel", link.symbols_per_channel, 1, MAX_SYMBOLS_PER_CHANNEL)
+    if drop_entries(link) > MAX_DROP_ENTRIES:
+        raise ValueError(
+            f"symbols_per_channel x fft_size x antennas must be at most {MAX_DROP_ENTRIES} in a "
+            f"sweep, got {drop_entries(link)}"
+        )
+    return link
+
+
+def _default_drops(link: Link) -> int:
+    if link.grid is None:
+        return DEFAULT_DROPS
+    drops = round(OFDM_VECTORS / link.vectors_per_channel)
+    return min(max(drops, _FEWEST_DEFAULT_DROPS), DEFAULT_DROPS)
 
 
 def _listed(name: str, values: Any) -> list:

@@ -20,12 +20,18 @@ class OutputMeter:
         self._power = power
         self._level: float | None = None  # the size of the first real part that was sent
         self._window = np.empty(0, complex)  # for each vector, |x|^2 / P + j mean |s|^2
+        self._breadth = math.inf  # the least `_breadth` in the window
 
     def add(self, x: NDArray[np.complex64], symbols: NDArray) -> str | None:
-        """Take finite x [N,B], sent for symbols [N,U]. Returns how it exceeds the power, if so."""
+        """Take finite x, and return how it exceeds the power, if it does.
+
+        x [L,B] is sent for symbols [L,U], or x [M,N,B] for [M,S,U]. An OFDM symbol counts as one
+        vector, with the mean power of its samples.
+        """
+        samples, x, symbols = x, x.reshape(len(x), -1), symbols.reshape(len(x), -1)
         parts = np.abs(x.view(np.float32))
         self._check_levels(parts[parts.any(axis=1)])
-        antennas = np.square(np.abs(x), dtype=np.float64) / self._power
+        antennas = np.square(np.abs(x), dtype=np.float64) / (self._power * samples[0, ..., 0].size)
         loads, energies = antennas.sum(axis=1), np.square(np.abs(symbols), dtype=float).mean(axis=1)
         steady = np.ptp(antennas, axis=1) <= _ROUNDING * antennas[:, 0]
         # One magnitude on every antenna has no good reason to exceed the power even once.
@@ -34,10 +40,14 @@ class OutputMeter:
             return self._excess("|x|^2", loads[over][0])
         # Repeated data must not pass for a large sample, so equal vectors count once.
         seen = np.union1d(self._window, loads + 1j * energies)
-        self._window = seen[: len(seen) * (len(seen) < _WINDOW)]
+        breadth = min(self._breadth, _breadth(samples[~steady]) if samples.ndim == 3 else 1)
+        self._window, self._breadth = (
+            (seen, breadth) if len(seen) < _WINDOW else (seen[:0], math.inf)
+        )
         # No linear precoder's power scatters more than an exponential distribution does.
         scatter = _STANDARD_ERRORS * min(seen.real.std(), 1) / math.sqrt(len(seen))
-        allowed = (1 + _SLACK + scatter + _STRAY_VECTORS / len(seen)) * max(seen.imag.mean(), 1)
+        strays = _STRAY_VECTORS / len(seen) / math.sqrt(breadth)
+        allowed = (1 + _SLACK + scatter + strays) * max(seen.imag.mean(), 1)
         if seen.real.mean() > allowed:
             return self._excess("the mean of |x|^2", seen.real.mean())
         return None
@@ -50,3 +60,15 @@ class OutputMeter:
 
     def _excess(self, quantity: str, load: float) -> str:
         return f"{quantity} is {load * self._power:.4g}, but the power is {self._power:g}"
+
+
+def _breadth(x: NDArray) -> float:
+    """The fewest subcarriers that in effect share the power of one of the OFDM symbols x [M,N,B].
+
+    Its power scatters as the mean of so many vectors does. That may be only one, as zero-forcing
+    spends nearly everything on a subcarrier in a deep fade.
+    """
+    from scipy import fft
+
+    bins = np.square(np.abs(fft.fft(x, axis=1, norm="ortho")), dtype=np.float64).sum(axis=2)
+    return float(np.min(bins.sum(axis=1) ** 2 / np.square(bins).sum(axis=1), initial=math.inf))
