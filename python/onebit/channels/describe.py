@@ -9,10 +9,19 @@ from numpy.typing import NDArray
 
 from .._utils.files import PathLike
 from .files.source import FileSource
-from .source import ChannelSource, Seed, mean_power, normalize_channels
+from .source import (
+    ChannelSource,
+    Seed,
+    mean_power,
+    normalize_channels,
+    normalizing_scale,
+    seed_words,
+    user_power,
+)
 
 PERCENTILES = (10, 50, 90)
 _MAX_SAMPLE_ENTRIES = 1 << 22
+_MAX_SUBCARRIERS = 8
 _MAX_PICTURED_USERS = 400
 _PICTURE_RANGE_DB = 30
 _SINGULAR_DB = 140.0  # beyond what single precision resolves
@@ -36,45 +45,61 @@ def condition_db(drops: NDArray) -> NDArray:
     return -20 * np.log10(np.maximum(ratio, 10 ** (-_SINGULAR_DB / 20)))
 
 
+def half_band_correlation(rows: NDArray) -> NDArray:
+    """[n, subcarriers, antennas] -> [n]: 1 where the band's upper half follows its lower half."""
+    lower, upper = np.split(rows.astype(complex).reshape(len(rows), -1), 2, axis=1)
+    norms = np.linalg.norm(lower, axis=1) * np.linalg.norm(upper, axis=1)
+    return np.abs((upper * lower.conj()).sum(axis=1)) / np.where(norms > 0, norms, 1)
+
+
 @dataclass(frozen=True)
 class Survey:
-    """Measurements of a source that was opened with normalize="none"."""
+    """Measurements of a source that was opened with normalize="none", on a few subcarriers."""
 
     name: str
-    rows: NDArray  # [n, antennas]: the users that have any gain
+    rows: NDArray  # [n, subcarriers, antennas]: the users that have any gain
     silent_users: int
-    drops: NDArray  # [count, users, antennas]
+    drops: NDArray  # [count, subcarriers, users, antennas]
 
     @classmethod
     def of(cls, source: ChannelSource, count: int, seed: Seed) -> "Survey":
         """Measure up to `count` drops. A file is read to its end, so its faults come to light."""
-        fitting = max(1, _MAX_SAMPLE_ENTRIES // (source.users * source.antennas))
-        count = min(count, fitting)
-        if isinstance(source, FileSource):
-            stored_drops, stored_users, _ = source.file.shape
-            drops = source.draw(
-                min(count, stored_drops) if stored_users == source.users else count, seed
-            )
-            rows = _spread_rows(source)
-        else:
-            drops = source.draw(count, seed)
-            rows = drops.reshape(-1, source.antennas)
-        audible = mean_power(rows)[:, 0] > 0
+        kept = 1 if source.grid is None else _MAX_SUBCARRIERS
+        count = min(count, max(1, _MAX_SAMPLE_ENTRIES // (kept * source.users * source.antennas)))
+        if isinstance(source, FileSource) and source.file.shape[1] == source.users:
+            count = min(count, source.file.shape[0])
+        step = max(1, _MAX_SAMPLE_ENTRIES // math.prod(source.shape))
+        drops = np.concatenate(
+            [
+                _thinned(source.draw(min(step, count - n), [*seed_words(seed), n] if n else seed))
+                for n in range(0, count, step)
+            ]
+        )
+        rows = _spread_rows(source, kept) if isinstance(source, FileSource) else _rows(drops)
+        audible = mean_power(rows, (1, 2)).ravel() > 0
         if not audible.any():
             raise ValueError(f"{source.name}: every channel is zero")
         return cls(source.name, rows[audible], int(np.count_nonzero(~audible)), drops)
 
     def measures(self) -> dict[str, NDArray]:
-        """A value for each user or each drop."""
-        power = mean_power(self.drops)[..., 0]
+        """A value for each user or each drop; beams and conditions, for each subcarrier too."""
+        power = user_power(self.drops)[:, 0, :, 0]
         power = power[(power > 0).all(axis=1)]
-        return {
-            "gain_db": 10 * np.log10(mean_power(self.rows)[:, 0]),
+        matrices = (-1, *self.drops.shape[2:])
+        equal = normalize_channels(self.drops, "user")
+        measures = {
+            "gain_db": 10 * np.log10(mean_power(self.rows, (1, 2)).ravel()),
             "gain_spread_db": 10 * np.log10(power.max(axis=1) / power.min(axis=1)),
-            "condition_db": condition_db(self.drops),
-            "normalized_condition_db": condition_db(normalize_channels(self.drops, "user")),
-            "occupied_beams": occupied_beams(self.rows),
+            "condition_db": condition_db(self.drops.reshape(matrices)),
+            "normalized_condition_db": condition_db(equal.reshape(matrices)),
+            "occupied_beams": occupied_beams(self._audible_rows()),
         }
+        if self.rows.shape[1] > 1:
+            measures["half_band_correlation"] = half_band_correlation(self.rows)
+        return measures
+
+    def _audible_rows(self) -> NDArray:
+        return self.rows[self.rows.any(axis=2)]
 
     def summary(self) -> dict[str, Any]:
         """The measures' percentiles, in terms that JSON can hold."""
@@ -93,7 +118,8 @@ class Survey:
         from ..plotting import figure, literal
 
         measures = self.measures()
-        power = beam_power(self.rows[:: math.ceil(len(self.rows) / _MAX_PICTURED_USERS)])
+        rows = self._audible_rows()
+        power = beam_power(rows[:: math.ceil(len(rows) / _MAX_PICTURED_USERS)])
         power = power[np.argsort(power.argmax(axis=1), kind="stable")]
         level = 10 * np.log10(np.maximum(power / power.max(axis=1, keepdims=True), 1e-12))
         users, beams = power.shape
@@ -121,15 +147,33 @@ class Survey:
             panels["c"].legend(loc="lower right")
 
 
-def _spread_rows(source: FileSource) -> NDArray:
+def _thinned(channels: NDArray) -> NDArray:
+    """[count, subcarriers, users, antennas]: a few subcarriers, in pairs half the band apart.
+
+    Each user keeps the mean power that it has over the whole band.
+    """
+    if channels.ndim == 3:
+        return channels[:, None]
+    half = channels.shape[1] // 2
+    lower = np.unique(np.arange(_MAX_SUBCARRIERS // 2) * half // (_MAX_SUBCARRIERS // 2))
+    few = channels[:, np.r_[lower, half + lower]]
+    return few * (normalizing_scale(few, "user") * np.sqrt(user_power(channels)))
+
+
+def _rows(drops: NDArray) -> NDArray:
+    """[count, subcarriers, users, antennas] -> [count * users, subcarriers, antennas]."""
+    return drops.swapaxes(1, 2).reshape(-1, drops.shape[1], drops.shape[3])
+
+
+def _spread_rows(source: FileSource, subcarriers: int) -> NDArray:
     """All of a file's users or, of a large one, evenly spaced ones."""
-    _, users, antennas = source.file.shape
-    step = math.ceil(math.prod(source.file.shape) / _MAX_SAMPLE_ENTRIES)
+    users = source.file.shape[1]
+    step = math.ceil(subcarriers * math.prod(source.file.shape) / _MAX_SAMPLE_ENTRIES)
     while math.gcd(step, users) > 1:  # or it would keep meeting the same users
         step += 1
     return np.concatenate(
         [
-            values.reshape(-1, antennas)[-(drop * users + user) % step :: step].copy()
+            _rows(_thinned(values))[-(drop * users + user) % step :: step].copy()
             for drop, user, values in source.file.pieces()
         ]
     )

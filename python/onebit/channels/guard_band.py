@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from ..link.ofdm import OfdmGrid, precursor_taps
 
-_MAX_FREE_BINS = 256  # on each side of the band; more would shorten the taps by under N / 256
+_MAX_FREE_BINS = 512  # on each side of the band; any others stay empty, to bound the work
+_SHORT_DELAY = 0.04  # of a symbol: later taps cost more, with the fourth power of their delay
+_MAX_WEIGHT = 300.0  # more would shorten the taps, but raise the guard band above the occupied one
 
 
 def compact_taps(grid: OfdmGrid, channels: NDArray) -> NDArray[np.complex64]:
@@ -42,4 +44,6 @@ def _tap_weights(grid: OfdmGrid) -> NDArray:
     """[N], from delay 0 on and round to the precursors."""
     size, early = grid.fft_size, precursor_taps(grid)
     delay = np.roll(np.arange(size) - early, -early) / size
-    return np.where(delay < 0, 1e3, 1 + np.minimum((delay / 0.03) ** 4, 1e3))
+    return np.where(
+        delay < 0, _MAX_WEIGHT, np.minimum(1 + (delay / _SHORT_DELAY) ** 4, _MAX_WEIGHT)
+    )

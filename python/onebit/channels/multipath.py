@@ -6,7 +6,6 @@ Shapes: K drops, U users, P paths, B antennas, S subcarriers, N taps.
 import functools
 import logging
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,21 +18,16 @@ _log = logging.getLogger(__name__)
 _LATE_SHARE = 0.01  # of a user's power, beyond the last tap, that is worth a warning
 
 
-def path_batches(
-    grid: OfdmGrid, gains: NDArray, delays_s: NDArray, normalize: str, size: int
-) -> Iterator[WidebandBatch]:
-    """The channels of paths, as `path_response` takes them, `size` drops at a time."""
-    for start in range(0, len(gains), size):
-        part, delays = gains[start : start + size], delays_s[start : start + size]
-        # A first scaling by the paths' own power brings any gain within single precision.
-        part = (part * normalizing_scale(part.swapaxes(1, 2), normalize).swapaxes(1, 2)).astype(
-            np.complex64
-        )
-        channels = path_response(grid, part, delays)
-        scale = normalizing_scale(channels, normalize).astype(np.float32)
-        channels *= scale
-        part *= scale.swapaxes(1, 2)
-        yield WidebandBatch(channels, functools.partial(path_taps, grid, part, delays))
+def path_batch(grid: OfdmGrid, gains: NDArray, delays_s: NDArray, normalize: str) -> WidebandBatch:
+    """The normalised channels of paths, which are as `path_response` takes them."""
+    # A first scaling by the paths' own power brings any gain within single precision.
+    scale = normalizing_scale(gains.swapaxes(1, 2), normalize)
+    gains = (gains * scale.swapaxes(1, 2)).astype(np.complex64)
+    channels = path_response(grid, gains, delays_s)
+    rest = normalizing_scale(channels, normalize).astype(np.float32)
+    channels *= rest
+    gains *= rest.swapaxes(1, 2)
+    return WidebandBatch(channels, functools.partial(path_taps, grid, gains, delays_s))
 
 
 def path_response(grid: OfdmGrid, gains: NDArray, delays_s: NDArray) -> NDArray:

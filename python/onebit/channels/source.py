@@ -64,6 +64,7 @@ class ChannelSource(abc.ABC):
 
     def wideband_stream(self, seed: Seed) -> Iterator[WidebandBatch]:
         """The batches of `stream` with their taps. A source that knows its delays does better."""
+        assert self.grid is not None
         for channels in self.stream(seed):
             yield WidebandBatch(channels, functools.partial(compact_taps, self.grid, channels))
 

@@ -20,9 +20,9 @@ from ..channels.files import saved_sets
 from ..channels.files.arrays import shape_text
 from ..channels.files.channel_file import ChannelFile
 from ..channels.files.source import FileSource
-from ..channels.options import FILE_OPTIONS, GEOMETRY_OPTIONS, NORMALIZE
+from ..channels.options import FILE_OPTIONS, GEOMETRY_OPTIONS, NORMALIZE, TAPS
 from ..channels.source import StreamReader
-from .channel_options import add_option_flags, channel_options
+from .channel_options import add_grid_argument, add_option_flags, channel_options
 
 _OUTPUT_HELP = (
     "the file to write: .h5, .npz and .mat keep the axes and the provenance; "
@@ -34,6 +34,7 @@ _MEASURE_LABELS = {
     "condition_db": "Condition number (dB)",
     "normalized_condition_db": "  with users at equal gain (dB)",
     "occupied_beams": "Occupied beams",
+    "half_band_correlation": "Correlation over half the band",
 }
 
 
@@ -55,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action.add_argument("-o", "--output", required=True, metavar="FILE", help=_OUTPUT_HELP)
     for action in (generate, describe):
         action.add_argument("--seed", type=int, default=0, help="default: 0")
+        add_option_flags(action, [TAPS])
         add_option_flags(action.add_argument_group("emulated scenarios"), GEOMETRY_OPTIONS)
 
 
@@ -70,6 +72,7 @@ def _add_action(actions: Any, function: Any, metavar: str) -> argparse.ArgumentP
     channel.add_argument("--channel", metavar=metavar, help="the same, as in other commands")
     parser.add_argument("--users", type=int, help="users of a drop (default: the file's, or 8)")
     parser.add_argument("--antennas", type=int, help="default: the file's, or 128")
+    add_grid_argument(parser)
     add_option_flags(parser.add_argument_group("channel files"), FILE_OPTIONS)
     return parser
 
@@ -82,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
 def _open(args: argparse.Namespace, **defaults: Any) -> ChannelSource:
     options = defaults | channel_options(args)
     spec = args.channel if args.spec is None else args.spec
-    return open_channel(spec, args.users, args.antennas, split="all", **options)
+    return open_channel(spec, args.users, args.antennas, split="all", grid=args.grid, **options)
 
 
 def _generate(args: argparse.Namespace) -> None:
@@ -99,25 +102,25 @@ def _generate(args: argparse.Namespace) -> None:
             yield done, 0, values
             done += len(values)
 
-    shape = (count, source.users, source.antennas)
+    shape = (count, *source.shape)
     origin = {"channel": source.describe(), "seed": args.seed}
     _save(args, source, shape, np.complex64, pieces(), origin)
 
 
 def _convert(args: argparse.Namespace) -> None:
-    """Save a file's channels, with their values unchanged, in another format."""
+    """Save a file's channels, with their values unchanged, in another format or on a grid."""
     saved_sets.check_output(args.output)
     source = _open(args)
     if not isinstance(source, FileSource):
         raise ValueError(f"{source.name} is a model, not a file: use onebit channels generate")
     file = source.file
-    _save(args, source, file.shape, file.dtype, file.pieces(), _file_facts(file))
+    _save(args, source, file.set_shape, file.dtype, file.pieces(), _file_facts(file))
 
 
 def _save(
     args: argparse.Namespace,
     source: ChannelSource,
-    shape: tuple[int, int, int],
+    shape: tuple[int, ...],
     dtype: Any,
     pieces: saved_sets.Pieces,
     origin: dict[str, Any],
@@ -127,19 +130,18 @@ def _save(
         raise ValueError(f"cannot write {output}: it is the input, whose other data would be lost")
 
     def with_progress() -> saved_sets.Pieces:
-        with tqdm(total=shape[0] * shape[1], unit=" users", delay=2, disable=None) as progress:
+        with tqdm(total=shape[0] * shape[-2], unit=" users", delay=2, disable=None) as progress:
             for piece in pieces:
                 yield piece
-                progress.update(piece[2].size // shape[2])
+                progress.update(len(piece[2]) * piece[2].shape[-2])
 
     provenance = {"command": shlex.join(args.command_line), "gr-onebit": __version__} | origin
-    saved_sets.save_set(output, shape, dtype, with_progress(), provenance)
-    print(f"Wrote {output}: {shape_text(shape)} ({saved_sets.AXES})")
+    saved_sets.save_set(output, shape, dtype, with_progress(), provenance, args.grid)
+    print(f"Wrote {output}: {shape_text(shape)} ({saved_sets.set_axes(args.grid)})")
     if target.suffix.lower() in saved_sets.BARE_SUFFIXES:
-        print(
-            f"It holds the values alone: read it with --users {shape[1]} --antennas {shape[2]}.",
-            file=sys.stderr,
-        )
+        flags = f"--users {shape[-2]} --antennas {shape[-1]}"
+        flags += "" if args.grid is None else f" --ofdm {args.grid}"
+        print(f"It holds the values alone: read it with {flags}.", file=sys.stderr)
 
 
 def _file_facts(file: ChannelFile) -> dict[str, Any]:
@@ -170,14 +172,18 @@ def _describe(args: argparse.Namespace) -> None:
         variable = f", variable {file.variable}" if file.variable else ""
         print(f"Format:   {file.format}{variable}")
         print(f"Stored:   {shape_text(file.reading.shape)} ({file.reading})")
-        print(f"Holds:    {file.reading.meaning()}")
+        print(f"Holds:    {file.reading.meaning(file.grid)}")
         if file.provenance:
             print(f"Made by:  {file.provenance.get('command')}")
+    if source.grid is not None:
+        print(f"Grid:     {source.grid}, {source.grid.subcarriers} subcarriers")
     print(
         f"Measured: {report['measured_users']} users ({report['silent_users']} all zero), "
         f"{report['measured_drops']} drops of {source.users} users and {source.antennas} antennas\n"
     )
     print(f"{'Percentile':32}" + "".join(f"{p:7}th" for p in PERCENTILES))
     for name, label in _MEASURE_LABELS.items():
-        print(f"{label:32}" + "".join(f"{value:z9.1f}" for value in report[name] or ()))
+        if name in report:
+            digits = 2 if name.endswith("correlation") else 1
+            print(f"{label:32}" + "".join(f"{value:z9.{digits}f}" for value in report[name] or ()))
     print(f"\nSaved {args.plot}" if args.plot else "\n--plot FILE saves the beam-space picture.")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...link.ofdm import OfdmGrid
 from ..geometry import Geometry
-from ..multipath import path_batches
+from ..multipath import path_batch
 from ..source import (
     Channels,
     ChannelSource,
@@ -108,10 +108,11 @@ class EmulatedSource(ChannelSource):
     def _on_grid(self, paths: Iterator[tuple[NDArray, NDArray]]) -> Iterator[WidebandBatch]:
         """From gains [count, users, paths, antennas] and delays [count, users, paths]."""
         assert self.grid is not None
+        size = self.batch_size()
         for gains, delay_s in paths:
-            yield from path_batches(
-                self.grid, gains, delay_s[..., None], self._normalize, self.batch_size()
-            )
+            for start in range(0, len(gains), size):
+                part = slice(start, start + size)
+                yield path_batch(self.grid, gains[part], delay_s[part, ..., None], self._normalize)
 
     def _scenes(self, seed: Seed, travelled_m: float) -> Iterator[_Scene]:
         """Independent drops, whose users have come `travelled_m` along their tracks."""

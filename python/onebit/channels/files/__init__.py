@@ -2,11 +2,13 @@
 
 A format's module lists the file's arrays without reading them. `variables` picks one, `evidence`
 settles its axes, `ChannelFile` reads it as [drop, user, antenna], and `FileSource` serves drops.
+For an OFDM grid, `subcarriers` or `delays` says how the file covers the band.
 """
 
 from numpy.typing import NDArray
 
 from ..._utils.files import PathLike
+from ...link.ofdm import GridSource
 from .channel_file import ChannelFile
 from .source import open_file_source
 
@@ -20,6 +22,7 @@ def read_channels(
     *,
     users: int | None = None,
     antennas: int | None = None,
+    grid: GridSource | None = None,
 ) -> NDArray:
     """Read a MATLAB, QuaDRiGa, HDF5, NumPy, text or raw file as [drops, users, antennas].
 
@@ -28,5 +31,8 @@ def read_channels(
     "H_re,H_im"), and `axes` its axes as its author saw them ("antenna,user,drop"). `users` and
     `antennas` help to settle both, and give a raw file its sizes; they never cut users off.
     Where the file leaves a choice open, the ValueError lists the candidates.
+
+    With an OFDM `grid` the result is [drops, subcarriers, users, antennas], and the file must hold
+    the grid's subcarriers, or paths with their delays.
     """
-    return ChannelFile(path, variable, axes, users, antennas).read_all()
+    return ChannelFile(path, variable, axes, users, antennas, grid).read_all()

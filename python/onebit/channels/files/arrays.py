@@ -77,6 +77,7 @@ class StoredArray(ABC):
 
     streams = False  # whether reading a part costs only that part's memory
     labels: str | None = None  # the axes, where the file names them
+    delays: "StoredArray | None" = None  # of its paths, in seconds
 
     def __init__(self, name: str, shape: Iterable[int], dtype: np.dtype) -> None:
         self.name, self.shape, self.dtype = name, tuple(map(int, shape)), dtype

@@ -1,11 +1,13 @@
 """Which axis of a stored array is which: the readings that are possible, and those a user names."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..._utils.checks import MAX_ANTENNAS
+from ...link.ofdm import OfdmGrid
 from .arrays import StackedArray, StoredArray
 
 UNUSED = "1"  # an axis of length 1
@@ -13,12 +15,15 @@ _SYNONYMS = {
     "drop": "snapshot realization realisation sample time batch trial",
     "user": "ue",
     "antenna": "ant tx bs",
-    "subcarrier": "frequency",  # further drops
+    "subcarrier": "frequency",  # without a grid, further drops
+    "fft": "",  # likewise: all of an FFT's bins, DC first
+    "fftshift": "",  # and with DC in the middle
     "rx": "",  # a user's antennas: further users
-    "path": "tap",  # summed
+    "path": "tap",  # without a grid, summed
     "part": "complex reim iq",  # real, imaginary
     UNUSED: "",
 }
+FREQUENCY_AXES = ("subcarrier", "fft", "fftshift")
 _NAMES = {word: name for name, words in _SYNONYMS.items() for word in (name, *words.split())}
 
 
@@ -27,10 +32,11 @@ class Sizes(NamedTuple):
 
     users: int | None = None
     antennas: int | None = None
+    grid: OfdmGrid | None = None
 
     def __str__(self) -> str:
-        given = [(n, name) for n, name in zip(self, self._fields, strict=True) if n is not None]
-        return " and ".join(f"{count} {name}" for count, name in given)
+        given = ((self.users, "users"), (self.antennas, "antennas"))
+        return " and ".join(f"{count} {name}" for count, name in given if count is not None)
 
 
 class Reading(NamedTuple):
@@ -43,9 +49,13 @@ class Reading(NamedTuple):
         return self.shape[self.names.index(name)] if name in self.names else 1
 
     @property
+    def frequency_axis(self) -> str | None:
+        return next((name for name in self.names if name in FREQUENCY_AXES), None)
+
+    @property
     def channel_shape(self) -> tuple[int, int, int]:
-        """(drops, users, antennas)."""
-        drops = self.length("drop") * self.length("subcarrier")
+        """(drops, users, antennas), without a grid."""
+        drops = math.prod(map(self.length, ("drop", *FREQUENCY_AXES)))
         return drops, self.length("user") * self.length("rx"), self.length("antenna")
 
     def serves(self, sizes: Sizes) -> bool:
@@ -55,8 +65,9 @@ class Reading(NamedTuple):
     def __str__(self) -> str:
         return ",".join(self.names)
 
-    def meaning(self) -> str:
+    def meaning(self, grid: OfdmGrid | None = None) -> str:
         drops, users, antennas = self.channel_shape
+        drops = drops if grid is None else self.length("drop")
         return f"{f'{drops} drops of ' if drops > 1 else ''}{Sizes(users, antennas)}"
 
 
@@ -70,6 +81,8 @@ def parse_axes(axes: str | Sequence[str]) -> tuple[str, ...]:
     for name in set(names) - {UNUSED}:
         if names.count(name) > 1:
             raise ValueError(f"axes names {name} twice: {axes!r}")
+    if sum(name in FREQUENCY_AXES for name in names) > 1:
+        raise ValueError(f"axes can name only one of {', '.join(FREQUENCY_AXES)}; got {axes!r}")
     if "antenna" not in names:
         raise ValueError(f'axes must name the antenna axis, as in "user,antenna"; got {axes!r}')
     return names
@@ -139,6 +152,27 @@ def named_readings(array: StoredArray, axes: str | Sequence[str]) -> list[Readin
         if "part" in reading.names and (array.is_complex or reading.length("part") != 2):
             raise ValueError(f"the part axis must have length 2 in a real array, unlike {array}")
     return list(readings.values())
+
+
+def wideband_readings(array: StoredArray, grid: OfdmGrid) -> list[Reading]:
+    """The readings of four unlabelled axes, of which one is as long as the grid's band.
+
+    Three axes are never guessed at: their subcarriers could as well be independent drops.
+    """
+    part = _part_axis(array) if len(array.shape) > 4 else None
+    axes = [axis for axis in range(len(array.shape)) if axis != part]
+    if len(axes) != 4:
+        return []
+    readings: dict[tuple[str, ...], Reading] = {}
+    for names in itertools.permutations(("drop", "subcarrier", "user", "antenna")):
+        reading = (
+            _reading(array, axes, names)
+            if part is None
+            else _reading(array, [*axes, part], (*names, "part"))
+        )
+        if reading.length("subcarrier") in (grid.subcarriers, grid.subcarriers + 1, grid.fft_size):
+            readings.setdefault(tuple(reading.names[axis] for axis in _long_axes(array)), reading)
+    return [reading for reading in readings.values() if reading.length("antenna") <= MAX_ANTENNAS]
 
 
 def possible_readings(array: StoredArray) -> list[Reading]:

@@ -1,5 +1,6 @@
 """A file seen as [drops, users, antennas], read whole or in parts."""
 
+import logging
 import math
 import os
 from collections.abc import Iterator
@@ -11,24 +12,31 @@ from numpy.typing import NDArray
 
 from ..._utils.checks import MAX_ANTENNAS, check_integer
 from ..._utils.files import PathLike
+from ...link.ofdm import GridSource, OfdmGrid, check_ofdm_size
+from ..multipath import path_response
+from ..source import channel_shape
 from .arrays import (
     MAX_LOADED_BYTES,
     MAX_STREAMED_BYTES,
+    Contents,
     LoadedArray,
     StoredArray,
     check_bytes,
     complex_type,
     join_parts,
 )
-from .axes import UNUSED, Sizes, parse_axes
+from .axes import FREQUENCY_AXES, UNUSED, Sizes, parse_axes
+from .delays import attach_delays, from_first_path, read_delays
 from .evidence import settle_axes
 from .formats import blaming, list_contents
-from .saved_sets import fill, read_provenance
+from .saved_sets import fill, read_grid, read_provenance
+from .subcarriers import pick_subcarriers, without_band
 from .variables import choose_array
 
+_log = logging.getLogger(__name__)
+
 SLAB_BYTES = 16 << 20  # read at a time; an array of up to two slabs is simply kept in memory
-_ORDER = ("drop", "subcarrier", "user", "rx", "antenna", "path", "part")
-_MINOR_AXES = {"drop": "subcarrier", "user": "rx"}
+_ORDER = ("drop", *FREQUENCY_AXES, "user", "rx", "antenna", "path", "part")
 _ALL = slice(None)
 
 
@@ -36,6 +44,7 @@ class ChannelFile:
     """The channels in a file. It holds no handle, so it can be pickled and needs no closing.
 
     `users` and `antennas` are evidence for the variable and the axes; the file may hold more users.
+    With a `grid`, a user's row is [subcarriers or paths, antennas] instead of [antennas].
     """
 
     def __init__(
@@ -45,15 +54,18 @@ class ChannelFile:
         axes: str | None = None,
         users: int | None = None,
         antennas: int | None = None,
+        grid: GridSource | None = None,
     ) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise ValueError(f"path must name a channel file, got {path!r}")
         if not isinstance(variable, str | None):
             raise ValueError(f"variable must be a name, got {variable!r}")
         axes = ",".join(parse_axes(axes)) if axes else None
+        self.grid = None if grid is None else OfdmGrid.of(grid)
         sizes = Sizes(
             None if users is None else check_integer("users", users, 1),
             None if antennas is None else check_integer("antennas", antennas, 1, MAX_ANTENNAS),
+            self.grid,
         )
         self.path = Path(path).expanduser().absolute()
         with blaming(self.path):
@@ -66,8 +78,17 @@ class ChannelFile:
                 raise ValueError(f"{array} is empty")
             limit = MAX_STREAMED_BYTES if array.streams else MAX_LOADED_BYTES
             check_bytes(str(array), self._bytes, limit)
+            self._check_saved_grid(contents)
+            attach_delays(contents, array, axes)
             self.reading = settle_axes(contents, array, sizes, axes)
             self.shape = self.reading.channel_shape
+            # The axes that count as further drops and users.
+            self._minor = {"drop": self.reading.frequency_axis or "", "user": "rx"}
+            self._row: tuple[int, ...] = self.shape[2:]
+            self._subcarriers: NDArray | None = None
+            self._delays: NDArray | None = None
+            if self.grid is not None:
+                self._cover_band(array, self.grid)
             self.is_real = not array.is_complex and "part" not in self.reading.names
         self._array: StoredArray = array
         self._loaded: NDArray | None = None
@@ -76,6 +97,17 @@ class ChannelFile:
             self._loaded = np.ascontiguousarray(self.read())
             self._array = LoadedArray(array.name, self._loaded)  # frees what the reader cached
 
+    @property
+    def has_paths(self) -> bool:
+        """Whether its rows hold paths, which `delays` goes with."""
+        return self._delays is not None
+
+    @property
+    def set_shape(self) -> tuple[int, ...]:
+        """Of `read_all`: `shape`, with the subcarriers after the drops if there is a grid."""
+        drops, users, antennas = self.shape
+        return drops, *channel_shape(users, antennas, self.grid)
+
     def describe(self) -> dict[str, Any]:
         """How the file was read, in terms that JSON can hold."""
         return {
@@ -83,11 +115,11 @@ class ChannelFile:
             "format": self.format,
             "variable": self.variable,
             "axes": str(self.reading),
-            "shape": list(self.shape),
-        }
+            "shape": list(self.set_shape),
+        } | ({} if self.grid is None else {"grid": str(self.grid)})
 
     def read(self, drops: slice = _ALL, users: slice = _ALL) -> NDArray:
-        """These drops and users, with every antenna. Non-finite values are refused."""
+        """The rows of these drops and users. Non-finite values are refused."""
         if self._loaded is not None:
             return self._loaded[drops, users]
         wanted = range(self.shape[0])[drops], range(self.shape[1])[users]
@@ -96,7 +128,9 @@ class ChannelFile:
                 raise ValueError("the file changed while it was in use")
             values = self._read_stored(*wanted)
             if not np.isfinite(values).all():
-                drop, user, antenna = np.unravel_index(np.isfinite(values).argmin(), values.shape)
+                drop, user, *_, antenna = np.unravel_index(
+                    np.isfinite(values).argmin(), values.shape
+                )
                 raise ValueError(
                     f"it holds a non-finite value (NaN or infinity) at drop {wanted[0][drop]}, "
                     f"user {wanted[1][user]}, antenna {antenna}, counting from 0"
@@ -105,11 +139,12 @@ class ChannelFile:
 
     def read_all(self) -> NDArray:
         """Everything, within the limit for data in memory."""
-        if self._loaded is not None:
+        if self._loaded is not None and self.grid is None:
             return self._loaded if self._loaded.flags.writeable else self._loaded.copy()
+        needed = self._bytes if self.grid is None else self._set_bytes()
         with blaming(self.path):
-            check_bytes(f"to be read whole, {self._array}", self._bytes, MAX_LOADED_BYTES)
-        return fill(np.empty(self.shape, self.dtype), self.pieces())
+            check_bytes(f"to be read whole, {self._array}", needed, MAX_LOADED_BYTES)
+        return fill(np.empty(self.set_shape, self.dtype), self.pieces())
 
     def drop_slabs(self, drops: range) -> Iterator[slice]:
         """Slices that cover `drops` in order, each one drop or about SLAB_BYTES."""
@@ -118,14 +153,25 @@ class ChannelFile:
             yield slice(max(start, drops.start), min(start + step, drops.stop))
 
     def pieces(self) -> Iterator[tuple[int, int, NDArray]]:
-        """(first drop, first user, values) for the whole file, in order and in bounded memory."""
+        """(first drop, first user, values) for all of `read_all`, in order and bounded memory."""
         _, step = self._steps()
         for drops in self.drop_slabs(range(self.shape[0])):
             for user in range(0, self.shape[1], step):
-                yield drops.start, user, self.read(drops, slice(user, user + step))
+                users = slice(user, user + step)
+                values = self.read(drops, users)
+                if self.grid is not None and self.has_paths:
+                    values = path_response(self.grid, values, self.delays(values, drops, users))
+                elif self.grid is not None:
+                    values = values.swapaxes(1, 2)
+                yield drops.start, user, values
+
+    def delays(self, rows: NDArray, drops: slice | NDArray, users: slice | NDArray) -> NDArray:
+        """For the paths in `rows`, which lie at these indices: seconds after each user's first."""
+        assert self._delays is not None
+        return from_first_path(rows, self._delays[drops, users])
 
     def gather(self, drops: NDArray, users: NDArray) -> NDArray:
-        """[K,U,B] holding the users `users[k]` of each drop `drops[k]`."""
+        """[K,U] rows: the users `users[k]` of each drop `drops[k]`."""
         if self._loaded is not None:
             return self._loaded[drops[:, None], users]
         drop_of, user_of = np.repeat(drops, users.shape[1]), users.ravel()
@@ -136,24 +182,53 @@ class ChannelFile:
             user_step = min(user_step, self._grain("user"))
         cell = drop_of // step * self.shape[1] + user_of // user_step
         order = np.argsort(cell)
-        values = np.empty((len(cell), self.shape[2]), self.dtype)
+        values = np.empty((len(cell), *self._row), self.dtype)
         for rows in np.split(order, np.flatnonzero(np.diff(cell[order])) + 1) if len(cell) else ():
             drop, user = drop_of[rows], user_of[rows]
             part = self.read(slice(drop.min(), drop.max() + 1), slice(user.min(), user.max() + 1))
             values[rows] = part[drop - drop.min(), user - user.min()]
-        return values.reshape(*users.shape, self.shape[2])
+        return values.reshape(*users.shape, *self._row)
+
+    def _check_saved_grid(self, contents: Contents) -> None:
+        saved = read_grid(contents)
+        if saved is not None and self.grid is None:
+            _log.warning(
+                '%s is a wideband set. Without grid="%s" or --ofdm %s, '
+                "each of its subcarriers counts as a drop.",
+                *(self.path.name, saved, saved),
+            )
+        elif saved not in (None, self.grid):
+            raise ValueError(f"the set was saved for the OFDM grid {saved}, not for {self.grid}")
+
+    def _cover_band(self, array: StoredArray, grid: OfdmGrid) -> None:
+        """Keep the subcarriers or else the paths within each row."""
+        reading = self.reading
+        _, users, antennas = self.shape
+        check_ofdm_size(1, antennas, grid)
+        if reading.frequency_axis is not None:
+            self._subcarriers = pick_subcarriers(array, reading, grid)
+            self._row = (grid.subcarriers, antennas)
+        elif "path" in reading.names and array.delays is not None:
+            self._delays = read_delays(reading, array.delays)
+            self._row = (reading.length("path"), antennas)
+        else:
+            raise without_band(array, reading, grid)
+        self.shape, self._minor["drop"] = (reading.length("drop"), users, antennas), ""
+
+    def _set_bytes(self) -> int:
+        return math.prod(self.set_shape) * self.dtype.itemsize
 
     def _steps(self) -> tuple[int, int]:
         """How many drops, and users of each, a slab holds."""
         drops, users, _ = self.shape
-        rows = max(1, SLAB_BYTES * drops * users // self._bytes)
+        rows = max(1, SLAB_BYTES * drops * users // max(self._bytes, self._set_bytes()))
         step, grain = max(1, rows // users), self._grain("drop") if self._loaded is None else 1
         return step - step % grain if step > grain else step, min(rows, users)
 
     def _grain(self, name: str) -> int:
         names = self.reading.names
         grain = self._array.grain(names.index(name)) if name in names else 1
-        return grain * self.reading.length(_MINOR_AXES[name])
+        return grain * self.reading.length(self._minor[name])
 
     def _current_stamp(self) -> tuple[int, int]:
         status = self.path.stat()
@@ -162,7 +237,7 @@ class ChannelFile:
     def _read_stored(self, drops: range, users: range) -> NDArray:
         names, length = self.reading.names, self.reading.length
         spans, trim = {}, []
-        for (name, minor), wanted in zip(_MINOR_AXES.items(), (drops, users), strict=True):
+        for (name, minor), wanted in zip(self._minor.items(), (drops, users), strict=True):
             first, skipped = divmod(wanted.start, length(minor))
             spans[name] = slice(first, math.ceil(wanted.stop / length(minor)))
             trim.append(slice(skipped, skipped + len(wanted)))
@@ -173,7 +248,12 @@ class ChannelFile:
         if "part" in names:
             values = join_parts(values[..., 0], values[..., 1])
         values = values.astype(self.dtype, copy=False)
-        if "path" in names:
+        if "path" in names and not self.has_paths:
             values = values.sum(axis=-1)
         stored_users = (spans["user"].stop - spans["user"].start) * length("rx")
-        return values.reshape(-1, stored_users, length("antenna"))[trim[0], trim[1]]
+        if self.has_paths:
+            values = values.swapaxes(-1, -2)
+        elif self._subcarriers is not None:
+            values = values.reshape(len(drops), -1, stored_users, length("antenna"))
+            values = values[:, self._subcarriers].swapaxes(1, 2)
+        return values.reshape(-1, stored_users, *self._row)[trim[0], trim[1]]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .arrays import Contents, StoredArray
-from .axes import Reading, Sizes, named_readings, possible_readings
+from .axes import Reading, Sizes, named_readings, possible_readings, wideband_readings
 
 _log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ def _counted_axis(name: str) -> str | None:
     return next(named, _COUNT_LETTERS.get(re.split(r"[./]", name)[-1]))
 
 
-def _stated_lengths(contents: Contents) -> Iterator[tuple[str, float]]:
+def stated_lengths(contents: Contents) -> Iterator[tuple[str, float]]:
     """(axis, length) from counts such as `num_users`, and from tables of positions."""
     for name, note in contents.notes.items():
         if note.isdecimal() and (axis := _counted_axis(name)):
@@ -68,11 +68,14 @@ def _labelled(contents: Contents, array: StoredArray) -> list[Reading]:
         return []
 
 
-def open_readings(contents: Contents, array: StoredArray, axes: str | None) -> list[Reading]:
+def open_readings(
+    contents: Contents, array: StoredArray, sizes: Sizes, axes: str | None
+) -> list[Reading]:
     """The readings that `axes`, else the array's labels, else its shape leave open."""
     if axes is not None:
         return named_readings(array, axes)
-    return _labelled(contents, array) or possible_readings(array)
+    wideband = [] if sizes.grid is None else wideband_readings(array, sizes.grid)
+    return _labelled(contents, array) or wideband or possible_readings(array)
 
 
 def _is_one_drop(array: StoredArray, reading: Reading) -> bool:
@@ -93,7 +96,7 @@ def _is_one_drop(array: StoredArray, reading: Reading) -> bool:
 
 def settle_axes(contents: Contents, array: StoredArray, sizes: Sizes, axes: str | None) -> Reading:
     """The one reading that the evidence leaves, or a ValueError that lists the open ones."""
-    readings = open_readings(contents, array, axes)
+    readings = open_readings(contents, array, sizes, axes)
     if not readings:
         raise ValueError(
             f"{array} does not have two or three axes that could be users, antennas and drops. "
@@ -101,11 +104,11 @@ def settle_axes(contents: Contents, array: StoredArray, sizes: Sizes, axes: str 
             "the other names are rx, path and part"
         )
     if len(readings) > 1:
-        for axis, length in _stated_lengths(contents):
+        for axis, length in stated_lengths(contents):
             readings = [r for r in readings if r.length(axis) == length] or readings
     fitting = [reading for reading in readings if reading.serves(sizes)]
     if not fitting:
-        held = f"holds {readings[0].meaning()} (axes {readings[0]})"
+        held = f"holds {readings[0].meaning(sizes.grid)} (axes {readings[0]})"
         if len(readings) > 1:
             held = "has no axes of such lengths"
         raise ValueError(f"{sizes} were asked for, but {array} {held}")
@@ -120,5 +123,5 @@ def settle_axes(contents: Contents, array: StoredArray, sizes: Sizes, axes: str 
                 *(array, reading.meaning(), option_text("axes", reading)),
             )
             return reading
-    choices = "".join(f"\n  {option_text('axes', r)}: {r.meaning()}" for r in fitting)
+    choices = "".join(f"\n  {option_text('axes', r)}: {r.meaning(sizes.grid)}" for r in fitting)
     raise ValueError(f"the axes of {array} are ambiguous. Choose one of:{choices}")

@@ -2,6 +2,7 @@
 
 import csv
 import errno
+import math
 import stat
 import tokenize
 import zipfile
@@ -71,9 +72,9 @@ def list_contents(path: Path, sizes: Sizes, axes: str | None) -> Contents:
         _refuse_by_suffix(suffix)
         return _list_raw(path, sizes, axes)
     if quadriga.is_mat_save(contents):
-        return quadriga.gather_mat_save(contents)
+        return quadriga.gather_mat_save(contents, keep_paths=sizes.grid is not None)
     if quadriga.is_quadriga_lib(contents):
-        return quadriga.gather_quadriga_lib(path, contents)
+        return quadriga.gather_quadriga_lib(path, contents, keep_paths=sizes.grid is not None)
     return contents
 
 
@@ -116,16 +117,22 @@ def _list_raw(path: Path, sizes: Sizes, axes: str | None) -> Contents:
             "users=U, antennas=B in Python, --users U --antennas B on the command line"
         )
     stored = np.dtype("<c8")
-    file_bytes, drop_bytes = path.stat().st_size, sizes.users * sizes.antennas * stored.itemsize
+    lengths = {"user": sizes.users, "antenna": sizes.antennas}
+    band = ""
+    if sizes.grid is not None:
+        lengths = {"subcarrier": sizes.grid.subcarriers} | lengths
+        band = f" on {sizes.grid.subcarriers} subcarriers"
+    file_bytes, drop_bytes = path.stat().st_size, math.prod(lengths.values()) * stored.itemsize
     if file_bytes % drop_bytes:
         raise ValueError(
-            f"it is truncated, or not raw complex64 of {sizes}: its {file_bytes} bytes are not a "
-            f"whole number of drops of {drop_bytes} bytes"
+            f"it is truncated, or not raw complex64 of {sizes}{band}: its {file_bytes} bytes are "
+            f"not a whole number of drops of {drop_bytes} bytes"
         )
-    lengths = {"drop": file_bytes // drop_bytes, "user": sizes.users, "antenna": sizes.antennas}
-    names = parse_axes(axes or "drop,user,antenna")
-    if set(names) - {"drop"} != {"user", "antenna"}:
-        raise ValueError(f"the axes of a raw file are drop, user and antenna; got {axes!r}")
+    lengths = {"drop": file_bytes // drop_bytes} | lengths
+    names = parse_axes(axes or ",".join(lengths))
+    if {*names, "drop"} != set(lengths):
+        known = ", ".join(list(lengths)[:-1])
+        raise ValueError(f"the axes of a raw file are {known} and antenna; got {axes!r}")
     if "drop" not in names and lengths["drop"] > 1:
         raise ValueError(f"it holds {lengths['drop']} drops, so axes must name drop; got {axes!r}")
     array = FlatArray(path, 0, [lengths[name] for name in names], stored)

@@ -2,6 +2,7 @@
 
 Both hold links whose coefficients are [receive antenna, transmit antenna, path] for each snapshot.
 The phases already contain the delays at the carrier, so the channel there is the sum over paths.
+For an OFDM grid the paths are kept, with their delays.
 """
 
 import math
@@ -33,7 +34,8 @@ _END_NAMES = {
 @dataclass
 class _Link:
     name: str  # QuaDRiGa's are [scenario_]transmitter_receiver
-    values: NDArray  # [snapshot, receive antenna, transmit antenna]
+    values: NDArray  # [snapshot, receive antenna, transmit antenna], and [path] if those are kept
+    delays: NDArray | None  # like kept paths, or with antenna axes of length 1
     frequency: NDArray
     positions: dict[str, NDArray]  # of "tx" and "rx": [xyz, snapshot], or empty
     column: int  # in the array of links, whose rows are receivers by convention
@@ -62,9 +64,41 @@ def _by_station(links: list[_Link], kind: str) -> Contents:
         if len(sizes) > 1:
             found = listing([shape_text(size) for size in sizes])
             contents.unreadable[name] = f"has links of unequal snapshots x antennas: {found}"
-        else:
+        elif rows[0].ndim == 3:
             contents.arrays.append(LoadedArray(name, np.hstack(rows), "drop,user,antenna"))
+        else:
+            contents.arrays.append(_with_paths(name, members, uplink))
     return contents
+
+
+def _with_paths(name: str, links: list[_Link], uplink: bool) -> StoredArray:
+    """One station's coefficients and delays. Links with fewer paths are padded with zeros."""
+
+    def joined(parts: list[NDArray]) -> NDArray:
+        return np.hstack(_padded([part.swapaxes(1, 2) if uplink else part for part in parts]))
+
+    array = LoadedArray(name, joined([link.values for link in links]), "drop,user,antenna,path")
+    if all(link.delays is not None for link in links):
+        delays = joined([_spread_delays(link) for link in links])
+        if (delays == delays[:, :, :1]).all():
+            delays = delays[:, :, :1]
+        array.delays = LoadedArray(f"of {name}", delays)
+    return array
+
+
+def _spread_delays(link: _Link) -> NDArray:
+    delays, shape = np.asarray(link.delays), link.values.shape
+    if delays.shape not in (shape, (shape[0], 1, 1, shape[3])) or delays.dtype.kind == "c":
+        raise ValueError(f"the delays of the link {link.name!r} do not fit its coefficients")
+    return np.broadcast_to(delays, shape)
+
+
+def _padded(parts: list[NDArray]) -> list[NDArray]:
+    """Arrays whose last axes, their paths, are all as long as the longest."""
+    paths = max(part.shape[-1] for part in parts)
+    total = sum(math.prod(part.shape[:-1]) * paths * part.itemsize for part in parts)
+    check_bytes("the set of paths", total, MAX_LOADED_BYTES)
+    return [np.pad(p, [(0, 0)] * (p.ndim - 1) + [(0, paths - p.shape[-1])]) for p in parts]
 
 
 def _check_total(arrays: list[StoredArray]) -> None:
@@ -76,7 +110,7 @@ def is_mat_save(contents: Contents) -> bool:
     return any(_COEFFICIENTS.fullmatch(array.name) for array in contents.arrays)
 
 
-def gather_mat_save(contents: Contents) -> Contents:
+def gather_mat_save(contents: Contents, keep_paths: bool) -> Contents:
     arrays = {array.name: array for array in contents.arrays}
 
     def values(name: str) -> NDArray:
@@ -85,6 +119,8 @@ def gather_mat_save(contents: Contents) -> Contents:
     prefixes = [found[1] for name in arrays if (found := _COEFFICIENTS.fullmatch(name))]
     numbered = {int(prefix.removeprefix("channel_")): prefix for prefix in prefixes}
     _check_total([arrays[f"{prefix}_Coeffs"] for prefix in prefixes])
+    if keep_paths:
+        _check_total([array for name, array in arrays.items() if name.endswith("_Delays")])
     order = [int(number) for number in values("Order").ravel() if number] or sorted(numbered)
     rows = next((int(n) for n in values("ChannelDims").flat if n > 1), len(order))
     links = []
@@ -96,10 +132,15 @@ def gather_mat_save(contents: Contents) -> Contents:
         if paths.ndim > 4:
             raise ValueError(f"{prefix}_Coeffs has {paths.ndim} axes, and QuaDRiGa's have 4")
         paths = paths.reshape(paths.shape + (1,) * (4 - paths.ndim))  # MATLAB drops trailing ones
+        delays = values(f"{prefix}_Delays") if keep_paths else np.empty(0)
+        if delays.size == math.prod(paths.shape[2:]):  # [path, snapshot], for all antennas
+            delays = delays.reshape(1, 1, *paths.shape[2:])
+        delays = delays.reshape(delays.shape + (1,) * (4 - delays.ndim))
         links.append(
             _Link(
                 contents.notes.get(f"{prefix}_Name", ""),
-                paths.sum(axis=2).transpose(2, 0, 1),
+                np.moveaxis(paths if keep_paths else paths.sum(axis=2), -1, 0),
+                np.moveaxis(delays, -1, 0) if delays.size else None,
                 values(f"{prefix}_CenterFrequency"),
                 {end: values(f"{prefix}_{end}_position") for end in _END_NAMES},
                 slot // rows,
@@ -137,7 +178,7 @@ def _check_for_library(path: Path, contents: Contents) -> None:
                         raise ValueError(f"the file is damaged: {snapshot.name} has wrong sizes")
 
 
-def gather_quadriga_lib(path: Path, contents: Contents) -> Contents:
+def gather_quadriga_lib(path: Path, contents: Contents, keep_paths: bool) -> Contents:
     try:
         from quadriga_lib import channel as library
     except ImportError as error:
@@ -151,10 +192,12 @@ def gather_quadriga_lib(path: Path, contents: Contents) -> Contents:
         (link,), _ = library.hdf5_read_channel(str(path), *slot)
         if not len(link.get("coeff", ())):
             raise ValueError(f"the link at {tuple(slot)} has no channel coefficients")
+        snapshots, delays = list(link["coeff"]), list(link.get("delay", ()))
         links.append(
             _Link(
                 link.get("name", ""),
-                np.stack([paths.sum(axis=2) for paths in link["coeff"]]),
+                np.stack(_padded(snapshots) if keep_paths else [s.sum(axis=2) for s in snapshots]),
+                np.stack(_padded(delays)) if keep_paths and delays else None,
                 np.ravel(link.get("center_frequency", ()))[:1],
                 {end: np.asarray(link.get(f"{end}_position", ())) for end in _END_NAMES},
                 slot[1],

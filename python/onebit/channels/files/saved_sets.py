@@ -1,21 +1,24 @@
-"""Our own channel sets: H [drop, user, antenna] beside its format, version, axes and provenance."""
+"""Our own channel sets: H [drop, user, antenna] beside its format, version, axes and provenance.
+
+A wideband set is [drop, subcarrier, user, antenna], and records its grid too.
+"""
 
 import json
 import math
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._utils.files import PathLike, atomic_path, check_writable
+from ...link.ofdm import OfdmGrid
 from .arrays import MAX_LOADED_BYTES, MAX_STREAMED_BYTES, Contents, check_bytes
 
 FORMAT = "gr-onebit-channels"
 VERSION = 1
-AXES = "drop,user,antenna"
 
 _HDF5 = (".h5", ".hdf5")
 _RAW = (".c64", ".cf32", ".fc32", ".cfile", ".raw", ".bin", ".dat")
@@ -23,7 +26,7 @@ BARE_SUFFIXES = (".npy", *_RAW)  # these have no room for anything but the value
 _LIMITS = dict.fromkeys(_HDF5, MAX_STREAMED_BYTES) | {".npz": MAX_LOADED_BYTES, ".mat": 2 << 30}
 _LIMITS |= dict.fromkeys(BARE_SUFFIXES, MAX_STREAMED_BYTES)
 
-# (first drop, first user, values), in the order of the rows.
+# (first drop, first user, values), in order. Values with only some of the users are one drop.
 Pieces = Iterable[tuple[int, int, NDArray]]
 
 
@@ -47,6 +50,20 @@ def read_provenance(contents: Contents) -> dict[str, Any] | None:
         ) from None
 
 
+def read_grid(contents: Contents) -> OfdmGrid | None:
+    """The grid of one of our wideband sets; None for any other file."""
+    if contents.notes.get("format") != FORMAT or "grid" not in contents.notes:
+        return None
+    try:
+        return OfdmGrid.of(contents.notes["grid"])
+    except ValueError as error:
+        raise ValueError(f"the channel set's grid is damaged: {error}") from None
+
+
+def set_axes(grid: OfdmGrid | None) -> str:
+    return "drop,user,antenna" if grid is None else "drop,subcarrier,user,antenna"
+
+
 def check_output(path: PathLike) -> Path:
     """Refuse a set's path before the work that fills it."""
     if Path(path).suffix.lower() not in _LIMITS:
@@ -55,7 +72,12 @@ def check_output(path: PathLike) -> Path:
 
 
 def save_set(
-    path: PathLike, shape: tuple[int, ...], dtype: Any, pieces: Pieces, provenance: dict[str, Any]
+    path: PathLike,
+    shape: tuple[int, ...],
+    dtype: Any,
+    pieces: Pieces,
+    provenance: dict[str, Any],
+    grid: OfdmGrid | None = None,
 ) -> None:
     """Write a set atomically, in the format that the suffix names."""
     target = check_output(path)
@@ -65,8 +87,10 @@ def save_set(
     check_bytes(f"the set for {target}", needed, _LIMITS[suffix])
     if needed > (free := shutil.disk_usage(target.parent).free):
         raise ValueError(f"cannot write {target}: it needs {needed} bytes, and {free} are free")
-    notes: dict[str, Any] = {"format": FORMAT, "version": str(VERSION), "axes": AXES}
+    notes: dict[str, Any] = {"format": FORMAT, "version": str(VERSION), "axes": set_axes(grid)}
     notes["provenance"] = json.dumps(provenance)
+    if grid is not None:
+        notes["grid"] = str(grid)
     with atomic_path(target) as temporary, temporary.open("w+b") as file:
         if suffix in _HDF5:
             import h5py
@@ -85,12 +109,22 @@ def save_set(
             if suffix == ".npy":
                 header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
                 np.lib.format.write_array_header_1_0(file, header)
-            for _, _, values in pieces:
-                file.write(np.ascontiguousarray(values, dtype).data)
+            _write_values(file, shape, dtype, pieces)
+
+
+def _write_values(file: IO[bytes], shape: tuple[int, ...], dtype: np.dtype, pieces: Pieces) -> None:
+    *_, users, antennas = shape
+    start, matrices = file.tell(), math.prod(shape[1:-2])
+    for drop, user, values in pieces:
+        # Some of a drop's users lie in one run for each subcarrier.
+        runs = [values] if values.shape[-2] == users else values.reshape(matrices, -1)
+        for matrix, run in enumerate(runs, drop * matrices):
+            file.seek(start + (matrix * users + user) * antennas * dtype.itemsize)
+            file.write(np.ascontiguousarray(run, dtype).data)
 
 
 def fill(array: Any, pieces: Pieces) -> Any:
     """Put the pieces into an array or an HDF5 dataset, and return it."""
     for drop, user, values in pieces:
-        array[drop : drop + values.shape[0], user : user + values.shape[1]] = values
+        array[drop : drop + len(values), ..., user : user + values.shape[-2], :] = values
     return array

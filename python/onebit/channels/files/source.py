@@ -1,5 +1,6 @@
 """Drops served from a file, with training, validation and evaluation kept apart."""
 
+import functools
 import itertools
 import logging
 import os
@@ -9,9 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._utils.checks import MAX_USERS, check_choice, check_size
+from ..._utils.checks import MAX_USERS, check_choice
 from ..._utils.files import PathLike
-from ...link.ofdm import GridSource
+from ...link.ofdm import GridSource, check_ofdm_size
+from ..guard_band import compact_taps
+from ..multipath import path_batch
 from ..source import (
     DEFAULT_USERS,
     NORMALIZATIONS,
@@ -19,6 +22,8 @@ from ..source import (
     Channels,
     ChannelSource,
     Seed,
+    WidebandBatch,
+    check_channel_size,
     normalize_channels,
     seed_sequence,
 )
@@ -73,7 +78,7 @@ class FileSource(ChannelSource):
     ) -> None:
         stored_drops, stored_users, antennas = file.shape
         self.name, self.file, self._repeat = name, file, repeat
-        self.users, self.antennas = check_size(users, antennas)
+        self.users, self.antennas, self.grid = check_channel_size(users, antennas, file.grid)
         self._split = check_choice("split", split, SPLITS)
         self._normalize = check_choice("normalize", normalize, NORMALIZATIONS)
         by_drop = split != "all" and stored_drops >= _PARTS
@@ -82,7 +87,7 @@ class FileSource(ChannelSource):
             raise ValueError(
                 f"{name} is too small to train on: keeping training, validation and evaluation "
                 f"apart takes {_PARTS} drops or {_PARTS * self.users} users, "
-                f"and it holds {file.reading.meaning()}"
+                f"and it holds {file.reading.meaning(self.grid)}"
             )
         self._drops = split_range(stored_drops, 1, split) if by_drop else range(stored_drops)
         self._pool = (
@@ -105,29 +110,60 @@ class FileSource(ChannelSource):
         count, rng, stored = self.check_count(count), self._rng(seed), len(self._drops)
         rounds = rng.permuted(np.arange(count - count % stored).reshape(-1, stored), axis=1)
         drops = np.append(rounds % stored, rng.choice(stored, count % stored, replace=False))
-        return self._scaled(self.file.gather(self._drops.start + drops, self._choose(rng, count)))
+        drops, users = self._drops.start + drops, self._choose(rng, count)
+        if self.grid is None:
+            return self._scaled(self.file.gather(drops, users))
+        return self.collect(count, (batch.channels for batch in self._on_grid(drops, users)))
 
     def stream(self, seed: Seed) -> Iterator[Channels]:
         """The drops in the file's order. One pass over a pool uses no user twice."""
-        rng, batch = self._rng(seed), self.batch_size()
-        stored, stored_users, _ = self.file.shape
-        if not self._repeat and stored == 1 and stored_users > self.users:
-            users = rng.permutation(self._pool)[: len(self._pool) // self.users * self.users]
-            for start in range(0, len(users), batch * self.users):
-                chosen = users[start : start + batch * self.users].reshape(-1, self.users)
-                yield self._scaled(self.file.gather(np.zeros(len(chosen), np.int64), chosen))
-        elif stored_users == self.users and len(self._drops) > batch:
+        batch = self.batch_size()
+        if self.grid is not None:
+            yield from (each.channels for each in self.wideband_stream(seed))
+        elif self.file.shape[1] == self.users and len(self._drops) > batch:
             for _ in itertools.count() if self._repeat else range(1):
                 for drops in self.file.drop_slabs(self._drops):
                     slab = self.file.read(drops)
                     for start in range(0, len(slab), batch):
                         yield self._scaled(slab[start : start + batch])
         else:
+            yield from (self._scaled(self.file.gather(*chosen)) for chosen in self._playlist(seed))
+
+    def wideband_stream(self, seed: Seed) -> Iterator[WidebandBatch]:
+        for drops, users in self._playlist(seed):
+            yield from self._on_grid(drops, users)
+
+    def _playlist(self, seed: Seed) -> Iterator[tuple[NDArray, NDArray]]:
+        """The stream's stored drops [K] and their users [K,U], a batch at a time."""
+        rng, batch = self._rng(seed), self.narrowband_batch_size()
+        stored, stored_users, _ = self.file.shape
+        if not self._repeat and stored == 1 and stored_users > self.users:
+            users = rng.permutation(self._pool)[: len(self._pool) // self.users * self.users]
+            for start in range(0, len(users), batch * self.users):
+                chosen = users[start : start + batch * self.users].reshape(-1, self.users)
+                yield np.zeros(len(chosen), np.int64), chosen
+        else:
             total = len(self._drops)
             for start in itertools.count(0, batch) if self._repeat else range(0, total, batch):
                 stop = start + batch if self._repeat else min(start + batch, total)
                 indices = self._drops.start + np.arange(start, stop) % total
-                yield self._scaled(self.file.gather(indices, self._choose(rng, len(indices))))
+                yield indices, self._choose(rng, len(indices))
+
+    def _on_grid(self, all_drops: NDArray, all_users: NDArray) -> Iterator[WidebandBatch]:
+        assert self.grid is not None
+        size = self.batch_size()
+        for start in range(0, len(all_drops), size):
+            drops, users = all_drops[start : start + size], all_users[start : start + size]
+            rows = self.file.gather(drops, users)
+            if self.file.has_paths:
+                delays_s = self.file.delays(rows, drops[:, None], users)
+                with np.errstate(over="ignore", invalid="ignore"):
+                    batch = path_batch(self.grid, rows, delays_s, self._normalize)
+                self._check(batch.channels)
+                yield batch
+            else:
+                channels = self._scaled(rows.swapaxes(1, 2))
+                yield WidebandBatch(channels, functools.partial(compact_taps, self.grid, channels))
 
     def _rng(self, seed: Seed) -> np.random.Generator:
         return np.random.default_rng(seed_sequence(seed, self._split))
@@ -140,12 +176,18 @@ class FileSource(ChannelSource):
     def _scaled(self, values: NDArray) -> Channels:
         with np.errstate(over="ignore", invalid="ignore"):
             channels = normalize_channels(values, self._normalize)
+        self._check(channels)
+        return channels
+
+    def _check(self, channels: Channels) -> None:
         if not np.isfinite(channels).all():
             raise ValueError(f"{self.name} holds values too large for single precision")
         if not self._met_silence and not channels[channels[..., 0] == 0].any(axis=-1).all():
             self._met_silence = True
-            _log.warning("%s has users whose channel is all zero: none can be served.", self.name)
-        return channels
+            where = "" if self.grid is None else " on some subcarriers"
+            _log.warning(
+                "%s has users whose channel is all zero%s: none can be served.", self.name, where
+            )
 
 
 def open_file_source(
@@ -161,9 +203,9 @@ def open_file_source(
     grid: GridSource | None = None,
 ) -> FileSource:
     """Serve a split of a file. `users` defaults to the file's, or to 8 of a pool's."""
-    if grid is not None:
-        raise ValueError("channel files cannot serve an OFDM grid")
-    file = ChannelFile(path, variable, axes, users, antennas)
+    if grid is not None:  # before a large file is read
+        check_ofdm_size(users or 1, antennas or 1, grid)
+    file = ChannelFile(path, variable, axes, users, antennas, grid)
     if users is None:
         _, users, antennas = file.shape
         if users > min(antennas, MAX_USERS):

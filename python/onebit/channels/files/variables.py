@@ -56,6 +56,12 @@ def _stack_elements(arrays: list[StoredArray]) -> list[StoredArray]:
     return result
 
 
+def whole_arrays(contents: Contents, stacked: bool = True) -> list[StoredArray]:
+    """The file's arrays with their two parts joined and, if `stacked`, their like elements."""
+    paired = _join_pairs(contents.arrays)
+    return _stack_elements(paired) if stacked else paired
+
+
 def _key(name: str) -> str:
     """A name, however its levels are joined."""
     return re.sub(r"[({]:[)}]", "", name.strip()).replace("/", ".").strip(".")
@@ -105,7 +111,7 @@ def _could_be_channels(array: StoredArray, sizes: Sizes, axes: str | None) -> bo
 
 def _fits(contents: Contents, array: StoredArray, sizes: Sizes, axes: str | None) -> bool:
     try:
-        return any(reading.serves(sizes) for reading in open_readings(contents, array, axes))
+        return any(reading.serves(sizes) for reading in open_readings(contents, array, sizes, axes))
     except ValueError:
         return False
 
@@ -115,7 +121,7 @@ def choose_array(
 ) -> StoredArray:
     """The one array that the evidence leaves, or a ValueError that lists the candidates."""
     if variable is None:
-        arrays = _stack_elements(_join_pairs(contents.arrays))
+        arrays = whole_arrays(contents)
     elif len(arrays := _named(contents, variable)) == 1:
         return arrays[0]
     candidates = [
