@@ -6,6 +6,7 @@ cannot have changed it. Where they can, nothing is checked: a sound flowgraph mu
 """
 
 import collections
+import contextlib
 import graphlib
 import logging
 from typing import Any, NamedTuple
@@ -45,8 +46,10 @@ Settings = dict[str, Setting]
 class Streams:
     """What is known of one block's streams. `outputs` counts its connected outputs."""
 
-    def __init__(self, block: Any, inputs: dict[Any, Settings], outputs: int) -> None:
-        self._block, self._inputs, self.outputs = block, inputs, outputs
+    def __init__(
+        self, block: Any, inputs: dict[Any, Settings], feeds: dict[Any, Port], outputs: int
+    ) -> None:
+        self._block, self._inputs, self._feeds, self.outputs = block, inputs, feeds, outputs
 
     def get(self, name: str, port: int = 0) -> Setting | None:
         return self._inputs.get(port, {}).get(name)
@@ -67,6 +70,16 @@ class Streams:
         for name, value in own.items():
             if difference := self.difference(name, value):
                 self.warn(f"{difference}; they should agree")
+
+    def reserve(self, port: int, items: int) -> None:
+        """Make room for `items` before an input, if it is connected, that waits for another."""
+        if port not in self._feeds:
+            return
+        feeder, output = self._feeds[port]
+        with contextlib.suppress(ValueError):  # GNU Radio has no record of that output yet
+            if feeder.min_output_buffer(output) > items:
+                return
+        feeder.set_min_output_buffer(output, items + 1)  # one place always stays empty
 
     def warn(self, message: str) -> None:
         _log.warning("%s: %s", self._block.alias(), message)
@@ -117,13 +130,15 @@ def check_flowgraph(top: Any) -> None:
         block = blocks[key]
         inputs = {name: known[id(port.block), port.name] for name, port in feeds[key].items()}
         if isinstance(block, Agreeing):
-            settings = block.check_settings(Streams(block, inputs, len(outputs[key])))
+            settings = block.check_settings(Streams(block, inputs, feeds[key], len(outputs[key])))
         else:
             settings = _through_stock_block(block, list(inputs.values())) if outputs[key] else {}
         for port in outputs[key]:
             # A source of moving users states how many of its items make a second.
             rate = settings.get("items_per_second", Setting(1.0, "")).value
-            origin = Setting(Origin((key, port), rate, not inputs), block.alias())
+            # The outputs of one of our sources are views of one stream, item for item.
+            shared = not inputs and isinstance(block, Agreeing)
+            origin = Setting(Origin((key, 0 if shared else port), rate, not inputs), block.alias())
             known[key, port] = {"origin": origin} | settings
 
 

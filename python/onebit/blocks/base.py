@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import gr
+from numpy.typing import NDArray
 
 from .._native import _items_until_end
 from . import _supervision
@@ -23,6 +24,7 @@ BUFFER_BYTES = 4 << 20
 MIN_BUFFER_ITEMS = 4
 
 _BURST_END = pmt.intern("tx_eob")
+_BURST_OPENERS = ("tx_sob", "tx_time")
 
 _supervision.install()
 _running: set["_Guarded"] = set()  # a block outlives its thread, even if it is disconnected
@@ -48,8 +50,42 @@ def message_payload(message: Any) -> Any:
     return pmt.cdr(message) if pmt.is_pair(message) else message
 
 
+def opens_burst(tag: Any) -> bool:
+    return pmt.write_string(tag.key) in _BURST_OPENERS
+
+
 def ends_burst(tag: Any) -> bool:
     return pmt.eq(tag.key, _BURST_END) and not pmt.eq(tag.value, pmt.PMT_F)
+
+
+class Backlog:
+    """Results that await room in a block's outputs, and the tags that are to go out with them.
+
+    With one, a block works in pieces of its own choice, which no buffer need hold.
+    """
+
+    def __init__(self) -> None:
+        self.results: Sequence[NDArray] = [np.empty(0)]  # each has one row for each item
+        self.tags: list[tuple[int, Any]] = []  # (offset in the output stream, tag)
+
+    def __len__(self) -> int:
+        return len(self.results[0])
+
+    def release(self, block: "GeneralBlock", outputs: Sequence[NDArray]) -> list[NDArray]:
+        """Write as much of the first result as fits to output 0, and its tags to every output.
+
+        Returns those rows of each result.
+        """
+        count, written = min(len(self), len(outputs[0])), block.nitems_written(0)
+        released = [result[:count] for result in self.results]
+        if count:
+            outputs[0][:count] = released[0]
+            self.results = [result[count:] for result in self.results]
+            due = [(offset - written, tag) for offset, tag in self.tags if offset < written + count]
+            self.tags = [entry for entry in self.tags if entry[0] >= written + count]
+            for port in range(len(outputs)):
+                block.place_tags(port, due)
+        return released
 
 
 class _Guarded(_supervision.Supervised):

@@ -152,7 +152,7 @@ def _posterior(
     mean = np.zeros(nearest.shape, points.dtype)
     for point, distance in zip(points, distances, strict=True):
         # The floor keeps clear of subnormal numbers, which are slow.
-        weight = np.exp(((nearest - distance) * precision).clip(-40, 0))
+        weight = np.exp(np.maximum((nearest - distance) * precision, np.float32(-40)))
         total += weight
         mean += point * weight
         energy += abs(point) * abs(point) * weight

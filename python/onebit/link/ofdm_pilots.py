@@ -4,7 +4,7 @@ The precoder equalises the channel, so over one frame a user receives
 y = gain * exp(j slope k) * s + noise on subcarrier k. The slope is its timing offset. This module
 finds the slope and removes it, which leaves the narrowband problem of pilots.py.
 
-Shapes: K frames of M OFDM symbols with S subcarriers; P pilots and D = M S - P data vectors in each.
+Shapes: K frames of M OFDM symbols with S subcarriers; P pilots and D = M S - P data vectors.
 """
 
 import numpy as np
@@ -27,7 +27,7 @@ from .pilots import (
 MAX_FRAME_VECTORS = 1 << 20
 
 _FEWEST_PILOTS = 16
-_SLOPE_VECTORS = 1024  # with this much data, the slope's error adds 0.002 dB to the noise
+_FITTED_VECTORS = 1024  # with this much data, the estimates' errors add 0.01 dB to the noise
 _OVERSAMPLING = 4  # of the search; its best point is then within reach of a Newton step
 _SLOPE_REFINEMENTS = 2
 
@@ -59,15 +59,20 @@ def check_ofdm_frame(
 def pilot_places(grid: OfdmGrid, pilots: int) -> NDArray[np.intp]:
     """[P]: where `pilot_symbols` lie among a frame's M S vectors, in rising order.
 
-    They fill whole OFDM symbols first. The rest divide the next symbol into equal parts, and each
-    takes a pseudo-random place in its part: a regular comb would repeat in time, and leave the
-    timing ambiguous.
+    They fill whole OFDM symbols first, and the rest are spread over the next symbol.
     """
     rest = pilots % grid.subcarriers
-    edges = np.arange(rest + 1) * grid.subcarriers // max(rest, 1)
-    draws = scrambled(np.arange(rest, dtype=np.uint32)).astype(np.int64)
-    spread = edges[:-1] + (draws * np.diff(edges) >> 32)
-    return np.r_[: pilots - rest, pilots - rest + spread]
+    return np.r_[: pilots - rest, pilots - rest + _spread(rest, grid.subcarriers)]
+
+
+def _spread(count: int, places: int) -> NDArray[np.intp]:
+    """One pseudo-random place in each of `count` equal parts of range(places).
+
+    A regular comb of subcarriers would repeat in time, and leave the timing ambiguous.
+    """
+    edges = np.arange(count + 1) * places // max(count, 1)
+    draws = scrambled(np.arange(count, dtype=np.uint32)).astype(np.int64)
+    return edges[:-1] + (draws * np.diff(edges) >> 32)
 
 
 def data_places(grid: OfdmGrid, symbols: int, pilots: int) -> NDArray[np.intp]:
@@ -90,6 +95,18 @@ def make_frames(
     frames[:, pilot_places(grid, pilots)] = pilot_symbols(pilots, users)
     frames[:, places] = vectors
     return frames.reshape(count, symbols, grid.subcarriers, users)
+
+
+def padding(data: NDArray, count: int) -> NDArray:
+    """`count` vectors to fill up an OFDM symbol that holds only `data` [D,U].
+
+    They repeat it with pseudo-random signs. So they are points of its constellation, which a
+    receiver takes for more data, and they do not add up to a peak in time.
+    """
+    index = np.arange(count, dtype=np.uint32)
+    signs = np.where(scrambled(index) >> 31, -1, 1).astype(np.float32)
+    with np.errstate(invalid="ignore"):
+        return data[index % len(data)] * signs[:, None]
 
 
 def equalize_ofdm_frames(
@@ -117,19 +134,20 @@ def equalize_ofdm_frames(
     symbols, pilots = check_ofdm_frame(grid, symbols, pilots)
     first = check_integer("first_user", first_user, 0)
     known = pilot_symbols(pilots, first + users)[:, first:].T
-    # Each user's frame as the narrowband estimator takes it: [K,U,M S], with the pilots first.
-    places = np.r_[pilot_places(grid, pilots), data_places(grid, symbols, pilots)]
-    heard = frames.reshape(count, len(places), users).transpose(0, 2, 1).take(places, axis=2)
-    columns, early = places % subcarriers, slice(pilots + max(_SLOPE_VECTORS, subcarriers))
-    slope = _SlopeFit(grid, heard[..., early], columns[early], known, scheme).best()
+    data = data_places(grid, symbols, pilots)
+    # The narrowband estimator takes each user's samples in a row, with the pilots first.
+    chosen = data[_spread(min(len(data), _FITTED_VECTORS), len(data))]
+    fitted = np.r_[pilot_places(grid, pilots), chosen]
+    flat = (count, symbols * subcarriers, users)
+    heard = frames.reshape(flat).take(fitted, axis=1).swapaxes(1, 2)
+    slope = _SlopeFit(grid, heard, fitted % subcarriers, known, scheme).best()
     with np.errstate(invalid="ignore", over="ignore"):
-        heard *= ramp(grid, -slope).take(columns, axis=-1)
-    gain, noise = estimate_gain(heard, known, scheme)
-    data, variance = at_unit_gain(heard[..., pilots:].transpose(0, 2, 1), gain, noise)
-    return np.ascontiguousarray(data), variance
+        level = (frames * _ramp(grid, -slope).swapaxes(1, 2)[:, None]).reshape(flat)
+    gain, noise = estimate_gain(level.take(fitted, axis=1).swapaxes(1, 2), known, scheme)
+    return at_unit_gain(level.take(data, axis=1), gain, noise)
 
 
-def ramp(grid: OfdmGrid, slope: NDArray | float) -> NDArray[np.complex64]:
+def _ramp(grid: OfdmGrid, slope: NDArray) -> NDArray[np.complex64]:
     """exp(j slope k) on each subcarrier k: [..., 1] -> [..., S]."""
     return np.exp(1j * slope * subcarrier_numbers(grid)).astype(np.complex64)
 
@@ -179,7 +197,7 @@ class _SlopeFit:
 
         size = self._search_size // order
         sums = np.zeros((*terms.shape[:-1], size), np.complex64)
-        np.add.at(sums, (..., self._numbers[part] % size), terms)
+        np.add.at(sums.T, self._numbers[part] % size, terms.T)
         return np.abs(fft.fft(sums, overwrite_x=True).take(self._steps % size, axis=-1))
 
     def _peak(self, score: NDArray) -> NDArray:
@@ -190,7 +208,7 @@ class _SlopeFit:
         known = np.broadcast_to(self._known, (*slope.shape[:-1], self._pilots))
         gains = None
         for _ in range(_SLOPE_REFINEMENTS):
-            turned = self._frames * ramp(self._grid, -slope).take(self._columns, axis=-1)
+            turned = self._frames * _ramp(self._grid, -slope).take(self._columns, axis=-1)
             fit = FrameFit(turned, self._known, self._modulation)
             gain, noise = least_noisy([fit.by_decisions(gain) for gain in gains or fit.starts()])
             symbols = np.concatenate([known, fit.decisions(gain)], axis=-1)
@@ -207,5 +225,5 @@ def _slope_of(terms: NDArray, numbers: NDArray) -> NDArray:
     offsets = (numbers - numbers.sum() / max(len(numbers), 1)).astype(np.float32)
     total = terms.sum(axis=-1, keepdims=True)
     tilt = ((terms * offsets).sum(axis=-1, keepdims=True) * total.conj()).imag
-    curvature = np.abs(total) ** 2 * (offsets @ offsets / max(len(numbers), 1))
+    curvature = np.abs(total) ** 2 * (np.square(offsets).sum() / max(len(numbers), 1))
     return tilt / np.maximum(curvature, 1e-12)

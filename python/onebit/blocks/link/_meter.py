@@ -62,6 +62,8 @@ class error_meter(GeneralBlock):
         for port in (0, 1):
             streams.require(port, modulation=self._modulation.name)
         streams.require_alike("pilots")
+        if lag := streams.get("receiver_lag", 1):  # or the flowgraph would stall on a long frame
+            streams.reserve(0, lag.value)
         return {}
 
     def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:

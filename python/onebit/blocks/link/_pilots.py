@@ -1,21 +1,15 @@
 """Frames with pilots, and the receiver that needs nothing else."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import pmt
 from numpy.typing import NDArray
 
 from ..._utils.checks import MAX_USERS, check_integer
-from ...link.modulation import get_modulation
 from ...link.pilots import FRAME_LENGTH, PILOTS, check_frame, equalize_frames, pilot_symbols
 from .._agreement import Settings, Streams
-from ..base import GeneralBlock, vector
-from ._symbols import decision_ports, write_decisions
-
-_BURST_OPENERS = ("tx_sob", "tx_time")
-_BATCH_SAMPLES = 1 << 14  # the estimator's arrays stay in cache
+from ..base import GeneralBlock, opens_burst, vector
+from ._frames import Frame, FrameReceiver, framed
 
 
 class pilot_inserter(GeneralBlock):
@@ -35,9 +29,7 @@ class pilot_inserter(GeneralBlock):
 
     def check_settings(self, streams: Streams) -> Settings:
         pilots, users = self._pilots.shape
-        if not pilots:
-            return streams.passed_on(pilots=0)
-        return streams.passed_on(pilots=pilots, frame_length=self._frame_length, pilot_users=users)
+        return streams.passed_on(**framed(self._frame_length, pilots, users))
 
     def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
         data, out = inputs[0], outputs[0]
@@ -59,8 +51,7 @@ class pilot_inserter(GeneralBlock):
         # One symbol further than was consumed: its frame's pilots may already have gone out.
         for index, tag in self.input_tags(0, len(data_rows) + 1):
             frame, place = divmod(tag.offset, data_length)
-            opens_burst = place == 0 and pmt.write_string(tag.key) in _BURST_OPENERS
-            if opens_burst and pilots:
+            if pilots and place == 0 and opens_burst(tag):
                 row = frame * self._frame_length - written
             else:
                 row = data_rows[index] if index < len(data_rows) else count
@@ -68,7 +59,7 @@ class pilot_inserter(GeneralBlock):
                 self.place_tags(0, [(row, tag)])
 
 
-class pilot_receiver(GeneralBlock):
+class pilot_receiver(FrameReceiver):
     """Demodulate the frames of `pilot_inserter` from the received samples alone.
 
     In: y, one sample for each of the users `first_user` to `first_user + users - 1`; the stream
@@ -86,84 +77,12 @@ class pilot_receiver(GeneralBlock):
         *,
         first_user: int = 0,
     ) -> None:
-        self._users = check_integer("users", users, 1, MAX_USERS)
-        self._first_user = check_integer("first_user", first_user, 0, MAX_USERS - self._users)
-        self._modulation = get_modulation(modulation)
-        self._frame_length, self._pilots = check_frame(frame_length, pilots)
-        # Frames gather here, as neither the buffers nor max_noutput_items need hold a whole one.
-        frames = max(1, _BATCH_SAMPLES // (self._frame_length * self._users))
-        self._gathered = np.empty((frames * self._frame_length, self._users), np.complex64)
-        self.on_start()
-        super().__init__(
-            "pilot_receiver",
-            [vector(np.complex64, self._users)],
-            decision_ports(self._users, self._modulation),
-        )
-        self.set_relative_rate(self._frame_length - self._pilots, self._frame_length)
+        length, self._pilots = check_frame(frame_length, pilots)
+        frame = Frame(length, self._pilots, length, length - self._pilots)
+        super().__init__("pilot_receiver", users, modulation, frame, first_user)
 
-    def check_settings(self, streams: Streams) -> Settings:
-        name = self._modulation.name
-        streams.require(pilots=self._pilots, frame_length=self._frame_length, modulation=name)
-        sent = streams.get("pilot_users")
-        if sent and self._first_user + self._users > sent.value:
-            raise ValueError(
-                f"first_user is {self._first_user} and users is {self._users} in {self.alias()}, "
-                f"but users is {sent.value} in {sent.block}"
-            )
-        return streams.passed_on(None, modulation=name, pilots=0)
+    def _data_before(self, slot: int) -> int:
+        return max(slot - self._pilots, 0)
 
-    def on_start(self) -> None:
-        self._filled = 0
-        self._symbols = np.empty((0, self._users), np.complex64)  # equalised, awaiting room
-        self._variances = np.empty((0, self._users), np.float32)
-        self._tags: list[tuple[int, Any]] = []  # (offset in the output stream, tag)
-
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        flush = self._filled > self._pilots and self.input_ends_after(0, 0)
-        return [0 if len(self._symbols) or flush else 1]
-
-    def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
-        if not len(self._symbols):
-            self._gather(inputs[0])
-            self._equalize()
-        count = min(len(self._symbols), len(outputs[0]))
-        if count:
-            outputs[0][:count] = self._symbols[:count]
-            write_decisions(self._modulation, outputs, count, self._variances[:count])
-            self._symbols, self._variances = self._symbols[count:], self._variances[count:]
-            self._release_tags(len(outputs), count)
-        return count
-
-    def _gather(self, y: NDArray) -> None:
-        count = min(len(y), len(self._gathered) - self._filled)
-        self._gathered[self._filled : self._filled + count] = y[:count]
-        self._filled += count
-        for _, tag in self.input_tags(0, count):
-            frame, slot = divmod(tag.offset, self._frame_length)
-            offset = frame * (self._frame_length - self._pilots) + max(slot - self._pilots, 0)
-            self._tags.append((offset, tag))
-        self.consume(0, count)
-
-    def _equalize(self) -> None:
-        frames, rest = divmod(self._filled, self._frame_length)
-        if frames:
-            length = self._frame_length
-        elif rest > self._pilots and self.input_ends_after(0, 0):
-            frames, length, rest = 1, rest, 0
-        else:
-            return
-        y = self._gathered[: frames * length].reshape(frames, length, self._users)
-        z, variance = equalize_frames(
-            y, self._modulation, self._pilots, first_user=self._first_user
-        )
-        self._symbols = z.reshape(-1, self._users)
-        self._variances = np.broadcast_to(variance, z.shape).reshape(-1, self._users)
-        self._gathered[:rest] = self._gathered[self._filled - rest : self._filled]
-        self._filled = rest
-
-    def _release_tags(self, outputs: int, count: int) -> None:
-        written = self.nitems_written(0)
-        due = [(offset - written, tag) for offset, tag in self._tags if offset < written + count]
-        self._tags = [(offset, tag) for offset, tag in self._tags if offset >= written + count]
-        for port in range(outputs):
-            self.place_tags(port, due)
+    def _equalize(self, y: NDArray) -> tuple[NDArray, NDArray]:
+        return equalize_frames(y, self._modulation, self._pilots, first_user=self._first_user)
