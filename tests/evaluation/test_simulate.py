@@ -137,7 +137,7 @@ def test_the_summary_and_the_picture(tmp_path, capsys):
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_demonstration_shows_both_links_without_pytorch(tmp_path):
+def test_the_demonstration_shows_all_three_links_without_pytorch(tmp_path):
     script = "import sys; sys.modules['torch'] = None; import runpy"
     script += "; runpy.run_module('gnuradio.onebit', run_name='__main__')"
     done = subprocess.run(
@@ -145,8 +145,9 @@ def test_the_demonstration_shows_both_links_without_pytorch(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     rates = [float(line.split()[1]) for line in done.stdout.splitlines() if " BER " in line]
-    assert len(rates) == 2
+    assert len(rates) == 3
     assert max(rates) < 2e-3
+    assert "of the power is out of band" in done.stdout
     assert str(tmp_path / "constellation.png") in done.stdout
     assert (tmp_path / "constellation.png").stat().st_size > 10_000
 
@@ -166,6 +167,9 @@ def test_the_demonstration_shows_both_links_without_pytorch(tmp_path):
         ("--receiver pilot --symbols-per-channel 4", "no room for data"),
         ("--estimate-delay 0.001", "moving users"),
         ("--constellation picture.docx", "must end in"),
+        ("--ofdm lte-1.4mhz --precoder nno-c2po-128x8-16qam-t4", "OFDM"),
+        ("--precoder held-gain-ofdm-128x8-16qam-fast", "OFDM"),
+        ("--ofdm lte-1.4mhz --receiver pilot --pilots 1008", "no room for data"),
     ],
 )
 def test_bad_flags_name_their_cause_and_leave_standard_output_empty(words, cause, capsys):

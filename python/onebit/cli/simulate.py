@@ -2,8 +2,10 @@
 
 import argparse
 import sys
+from typing import Any
 
 from ..evaluation import simulation
+from ..evaluation.precoders import DEFAULT_PRECODER
 from ..link.pilots import FRAME_LENGTH
 from .link_options import add_link_arguments, describe_link, link_options, whole_number
 from .precoder_file import PRECODER_HELP, precoder_argument
@@ -13,9 +15,9 @@ from .streams import logs_to_stderr
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--precoder",
-        default=simulation.DEFAULT_PRECODER,
         metavar="PRECODER",
-        help=f"{PRECODER_HELP} (default: %(default)s)",
+        help=f"{PRECODER_HELP} (default: {DEFAULT_PRECODER}; with --ofdm, the fast held-gain set "
+        "nearest to the sizes)",
     )
     parser.add_argument(
         "--power-db",
@@ -27,14 +29,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--vectors",
         type=whole_number,
-        default=simulation.DEFAULT_VECTORS,
         metavar="N",
-        help="data symbol vectors to send and count (default: %(default)d)",
+        help=f"data symbol vectors to send and count (default: {simulation.DEFAULT_VECTORS}); with "
+        "--ofdm, one for each subcarrier and OFDM symbol (default: about "
+        f"{simulation.DEFAULT_OFDM_FRAMES} frames)",
     )
     parser.add_argument("--threads", type=int, default=1, help="of the C++ kernel (default: 1)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
-        "--constellation", metavar="FILE", help="save a picture of the received symbols"
+        "--constellation",
+        metavar="FILE",
+        help="save a picture of the received symbols and, with --ofdm, the transmitted spectrum",
     )
     add_link_arguments(parser, str(FRAME_LENGTH))
 
@@ -47,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         with logs_to_stderr():
             result = simulation.simulate(
-                precoder_argument(args.precoder),
+                None if args.precoder is None else precoder_argument(args.precoder),
                 args.channel,
                 args.power_db,
                 vectors=args.vectors,
@@ -86,6 +91,18 @@ def _summary(result: simulation.SimulationResult) -> str:
         f"Speed    {result['vectors_per_second']:,.0f} vectors per second ({result['vectors']:,} "
         f"vectors over {result['channel_matrices']:,} channel matrices)",
     ]
+    if spectrum := result.report.get("spectrum"):
+        lines.insert(-1, f"Spectrum {describe_out_of_band(spectrum)}")
     if result["faults"]:
-        lines.append(f"Faults   {result['faults']:,} vectors had an unusable channel")
+        items = "OFDM symbols" if "grid" in result.report else "vectors"
+        lines.append(f"Faults   {result['faults']:,} {items} had an unusable channel")
     return "\n".join(lines) + "\n"
+
+
+def describe_out_of_band(spectrum: dict[str, Any]) -> str:
+    """A report's spectrum, in a line for people."""
+    share = 10 ** (spectrum["out_of_band_db"] / 10)
+    return (
+        f"{100 * share:.3g}% of the power is out of band ({spectrum['out_of_band_db']:.1f} dB); "
+        f"the guard band's density is {spectrum['guard_band_db']:.1f} dB"
+    )

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -20,6 +21,7 @@ from .simulation import SimulationResult
 POWER_LABEL = "Normalised transmit power $P/N_0$ (dB)"
 _METRIC_LABELS = {"ber": "Bit error rate", "ser": "Symbol error rate", "evm": "EVM (%)"}
 _LOWEST_RATE = 1e-6
+_TITLE_WIDTH = 50  # characters over one constellation
 
 
 def line_styles() -> Iterator[dict[str, Any]]:
@@ -97,15 +99,36 @@ def caption(link: dict[str, Any]) -> str:
     channel = _short(link["channel"])
     size = f"{link['antennas']}\N{MULTIPLICATION SIGN}{link['users']}"
     modulation = re.sub(r"^\d+", r"\g<0>-", link["modulation"].upper())
-    return f"{size}, {modulation}, {channel}, {link['receiver']} receiver"
+    waveform = modulation + (f" OFDM {link['grid']}" if link.get("grid") else "")
+    return f"{size}, {waveform}, {channel}, {link['receiver']} receiver"
 
 
 def save_constellations(path: PathLike, results: Sequence[SimulationResult]) -> None:
-    """One picture of what the users received in each simulation, side by side."""
-    with figure(path, size=(4.2 * len(results), 4.6)) as drawing:
-        panels = drawing.subplots(1, len(results), squeeze=False)[0]
-        for axes, result in zip(panels, results, strict=True):
-            _draw_constellation(axes, result)
+    """One picture of what the users received in each simulation, and of each OFDM spectrum."""
+    panels = [(_draw_constellation, result) for result in results]
+    panels += [(_draw_spectrum, result) for result in results if result.report.get("spectrum")]
+    columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
+    rows = math.ceil(len(panels) / columns)
+    with figure(path, size=(4.2 * columns, 4.9 * rows)) as drawing:
+        for index, (draw, result) in enumerate(panels):
+            draw(drawing.add_subplot(rows, columns, index + 1), result)
+
+
+def _draw_spectrum(axes: Axes, result: SimulationResult) -> None:
+    spectrum = result["spectrum"]
+    unit, hertz = ("MHz", 1e6) if spectrum["sample_rate_hz"] >= 1e6 else ("kHz", 1e3)
+    edge, end = spectrum["occupied_hz"] / hertz / 2, spectrum["sample_rate_hz"] / hertz / 2
+    axes.axvspan(-edge, edge, color=COLOURS[2], alpha=0.12, linewidth=0, label="Occupied band")
+    axes.plot(np.divide(spectrum["frequencies_hz"], hertz), spectrum["density_db"])
+    axes.set_title(
+        f"Transmitted spectrum, before any filter\n{_short(result['precoder'])}\n"
+        f"out-of-band power {spectrum['out_of_band_db']:.1f} dB, "
+        f"guard band {spectrum['guard_band_db']:.1f} dB"
+    )
+    lowest, highest = max(min(spectrum["density_db"]), -80), max(spectrum["density_db"])
+    axes.set(xlim=(-end, end), ylim=(min(lowest - 3, -12), highest + 3), box_aspect=1)
+    axes.set(xlabel=f"Frequency from the carrier ({unit})", ylabel="Relative power density (dB)")
+    axes.legend(loc="lower center")
 
 
 def _draw_constellation(axes: Axes, result: SimulationResult) -> None:
@@ -113,7 +136,8 @@ def _draw_constellation(axes: Axes, result: SimulationResult) -> None:
     axes.plot(received.real, received.imag, ".", markersize=1.5, alpha=0.35, rasterized=True)
     axes.plot(points.real, points.imag, "+", color=COLOURS[1], markersize=7)
     rates = f"{result['power_db']:g} dB: BER {result['ber']:.1e}, EVM {result['evm']:.1%}"
-    axes.set_title(f"{_short(result['precoder'])}\n{caption(result.report)}\n{rates}")
+    system = textwrap.fill(caption(result.report), _TITLE_WIDTH, break_on_hyphens=False)
+    axes.set_title(f"{_short(result['precoder'])}\n{system}\n{rates}")
     limits = (-1.6, 1.6)
     axes.set(xlim=limits, ylim=limits, aspect="equal", xlabel="In-phase", ylabel="Quadrature")
 

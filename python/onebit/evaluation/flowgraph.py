@@ -1,0 +1,134 @@
+"""One link as a GNU Radio flowgraph, from random symbols to counted errors."""
+
+import time
+from typing import Any
+
+from gnuradio import analog, blocks, gr
+from threadpoolctl import threadpool_limits
+
+from ..blocks import link as link_blocks
+from ..blocks.base import buffer_items
+from ..blocks.channel import imperfect_estimate, source_block
+from ..blocks.precoder import ofdm_precoder, precoder
+from ..blocks.python_precoder import python_precoder
+from ..channels.estimate import delay_in_items
+from ..channels.source import seed_sequence
+from ..precoding.parameters import Parameters
+from .link import Link
+from .precoders import Method
+from .recorders import RecordingMeter, SampleRecorder
+
+_SAMPLE_BYTES = gr.sizeof_gr_complex
+# Latency is no concern here, and each call of a Python block costs a fight for the interpreter.
+_BUFFER_ITEMS = 1 << 14
+_BUFFER_BYTES = 16 << 20
+
+
+class LinkFlowgraph(gr.top_block):
+    def __init__(
+        self, link: Link, method: Method, power_db: float, vectors: int, threads: int
+    ) -> None:
+        super().__init__("simulate")
+        self.handle_sigint = False
+        self._link = link
+        users, antennas = link.source.users, link.source.antennas
+        self._items = min(_BUFFER_ITEMS, _BUFFER_BYTES // (max(users, antennas) * _SAMPLE_BYTES))
+        self.air = self._air(power_db)
+        self.precoder = self._precoder(method, threads)
+        self.meter = RecordingMeter(link)
+
+        sent = self._symbols(vectors)
+        framing, receiver = self._framing(), self._receiver()
+        self.connect(sent, *framing, self.precoder, self.air, receiver, (self.meter, 1))
+        self.connect(sent, self.meter)
+        self._connect_channels(link.channels_for(vectors))
+        if link.receiver == "ideal":
+            self.connect((self.precoder, 1), (receiver, 1))
+        if link.grid is not None:
+            self.sent_samples = SampleRecorder(antennas)
+            self.connect(self.precoder, self.sent_samples)
+        # An OFDM framer's items are whole symbols, of which its own buffer holds enough.
+        for block in (self.air, receiver, *(() if link.grid else framing)):
+            block.set_min_output_buffer(0, 2 * self._items)
+
+    def _air(self, power_db: float) -> Any:
+        users, antennas = self._link.source.users, self._link.source.antennas
+        grid, period, seed = self._link.grid, self._link.symbols_per_channel, self._link.seed
+        if grid is None:
+            return link_blocks.downlink_channel(users, antennas, power_db, period, seed)
+        return link_blocks.ofdm_channel(users, antennas, grid, power_db, period, seed)
+
+    def _precoder(self, method: Method, threads: int) -> Any:
+        size = self._link.source.users, self._link.source.antennas
+        grid, period = self._link.grid, self._link.symbols_per_channel
+        if not isinstance(method, Parameters):
+            noise_variance = 10 ** (-self.air.power_db() / 10)
+            return python_precoder(*size, method, period, noise_variance=noise_variance, grid=grid)
+        if grid is None:
+            return precoder(*size, method, period, threads=threads, buffer_items=self._items)
+        return ofdm_precoder(*size, grid, method, period, threads=threads)
+
+    def _framing(self) -> list[Any]:
+        link, users = self._link, self._link.source.users
+        frame = link.symbols_per_channel, link.pilots
+        if link.grid is not None:
+            return [link_blocks.ofdm_framer(users, link.grid, *frame)]
+        return [link_blocks.pilot_inserter(users, *frame)] if link.pilots else []
+
+    def _symbols(self, vectors: int) -> Any:
+        users, modulation = self._link.source.users, self._link.modulation
+        # This source takes a positive int32, and reads the clock if that is 0.
+        seed = int(seed_sequence(self._link.seed, "symbols").generate_state(1)[0]) % (2**31 - 1) + 1
+        labels = analog.random_uniform_source_b(0, len(modulation.points), seed)
+        head = blocks.head(1, vectors * users)
+        group = blocks.stream_to_vector(1, users)
+        mapper = link_blocks.symbol_mapper(users, modulation.name, packed=True)
+        items = 2 * self._items
+        for block, size in ((labels, items * users), (head, items * users), (group, items)):
+            block.set_min_output_buffer(0, size)
+        # A symbol waits here for the meter until the receiver has heard its whole frame.
+        mapper.set_min_output_buffer(0, items + self._link.vectors_per_channel)
+        self.connect(labels, head, group, mapper)
+        return mapper
+
+    def _connect_channels(self, count: int) -> None:
+        link, source = self._link, self._link.source
+        true: Any = source_block(source, link.seed)
+        if link.grid is None:
+            matrix_bytes = source.users * source.antennas * _SAMPLE_BYTES
+            head = blocks.head(matrix_bytes, count)  # or a slow source fills its buffer in vain
+            head.set_min_output_buffer(0, buffer_items(matrix_bytes))
+            self.connect(true, head, (self.air, 1))
+            true = head
+        else:
+            self.connect((true, 1), (self.air, 1))
+        delay = delay_in_items(source, link.estimate_delay_s)
+        if delay or link.estimate_error_db is not None:
+            size, error_db = (source.users, source.antennas), link.estimate_error_db
+            csi_error = imperfect_estimate(*size, error_db, delay, link.seed, grid=link.grid)
+            self.connect(true, csi_error, (self.precoder, 1))
+        else:
+            self.connect(true, (self.precoder, 1))
+
+    def _receiver(self) -> Any:
+        link, users = self._link, self._link.source.users
+        modulation, frame = link.modulation.name, (link.symbols_per_channel, link.pilots)
+        if link.grid is not None:
+            return link_blocks.ofdm_receiver(users, modulation, link.grid, *frame)
+        if link.receiver == "ideal":
+            return link_blocks.demodulator(users, modulation)
+        return link_blocks.pilot_receiver(users, modulation, *frame)
+
+    def run_timed(self) -> tuple[float, bool]:
+        """Run to the end or until Ctrl-C. Returns the seconds taken, and whether it was Ctrl-C."""
+        # Every block has its own thread already, and BLAS's idle threads would spin against them.
+        with threadpool_limits(1, "blas"):
+            started = time.perf_counter()
+            try:
+                self.run()
+            except KeyboardInterrupt:
+                self.handle_sigint = True
+                self.stop()
+                self.wait()
+                return time.perf_counter() - started, True
+            return time.perf_counter() - started, False
