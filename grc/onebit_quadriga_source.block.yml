@@ -23,6 +23,10 @@ parameters:
   label: Antennas
   dtype: int
   default: '128'
+- id: grid
+  label: OFDM Grid
+  dtype: string
+  default: ''
 - id: normalize
   label: Normalise
   dtype: enum
@@ -109,12 +113,19 @@ outputs:
 - label: channel
   domain: stream
   dtype: complex
-  vlen: ${ users * antennas }
+  vlen: ${ users * antennas * (onebit.OfdmGrid.of(grid).subcarriers if grid else 1) }
+- label: response
+  domain: stream
+  dtype: complex
+  vlen: ${ users * antennas * (onebit.OfdmGrid.of(grid).fft_size if grid else 1) }
+  optional: true
+  hide: ${ not grid }
 
 asserts:
 - ${ scenario != 'file' or path.lower().endswith('.conf') }
 - ${ 1 <= users <= 256 }
 - ${ 1 <= antennas <= 8192 }
+- ${ not grid or onebit.OfdmGrid.of(grid).subcarriers > 0 }
 - ${ rows >= 1 and antennas % rows == 0 }
 - ${ 0 <= speed_mps <= 1000 }
 - ${ 1e-9 <= interval_s <= 1000 }
@@ -132,6 +143,9 @@ templates:
     onebit.quadriga_source(
         ${ path if scenario == 'file' else "'%s'" % scenario }, ${users}, ${antennas},
         seed=${seed}, normalize='${normalize}',
+    % if grid():
+        grid=${grid},
+    % endif
     % if motion == 'moving':
         speed_mps=${speed_mps}, interval_s=${interval_s},
     % endif
@@ -141,16 +155,18 @@ templates:
         min_distance_m=${min_distance_m}, max_distance_m=${max_distance_m})
 
 documentation: |-
-  Draws narrowband channels from an independent implementation of QuaDRiGa's method, with omnidirectional, vertically polarised antennas.
+  Draws narrowband or wideband channels from an independent implementation of QuaDRiGa's method, with omnidirectional, vertically polarised antennas.
 
   Output
-    channel: H, Users x Antennas entries, user by user.
+    channel: H, Users x Antennas entries, user by user; with a grid, that for each subcarrier from the lowest frequency up.
+    response: with a grid, each channel's impulse response for the OFDM Channel block: FFT size x Users x Antennas entries. It is worked out only if connected.
 
   Parameters
     Scenario: a shipped one, or one from a file.
     Scenario File: a QuaDRiGa .conf file. A warning names its settings that cannot be honoured.
     Users: 1 to 256. Antennas: 1 to 8192.
-    Normalise: scale each user's row, or each matrix, to unit mean power; or keep path loss and shadowing.
+    OFDM Grid: empty for narrowband. Otherwise lte-1.4mhz, lte-5mhz, lte-10mhz, lte-20mhz or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ].
+    Normalise: scale each user, or each drop, to unit mean power over the whole band; or keep path loss and shadowing.
     Items: each a new drop of users, or one drop that evolves smoothly as its users go round circles of 10 m radius.
     Speed (m/s), Interval (s): the moving users' speed, and the time from one item to the next.
     Seed: the same seed gives the same matrices.
