@@ -44,6 +44,6 @@ def _tap_weights(grid: OfdmGrid) -> NDArray:
     """[N], from delay 0 on and round to the precursors."""
     size, early = grid.fft_size, precursor_taps(grid)
     delay = np.roll(np.arange(size) - early, -early) / size
-    return np.where(
-        delay < 0, _MAX_WEIGHT, np.minimum(1 + (delay / _SHORT_DELAY) ** 4, _MAX_WEIGHT)
-    )
+    # With only some bins free, a sharp onset would take a large gain in the guard band.
+    onset = 1 / _MAX_FREE_BINS if size - grid.subcarriers > 2 * _MAX_FREE_BINS + 1 else 0.1 / size
+    return np.minimum(1 + (delay / np.where(delay < 0, onset, _SHORT_DELAY)) ** 4, _MAX_WEIGHT)
