@@ -1,4 +1,4 @@
-"""Writers for the channel files that no installed library writes, and a check of refusals."""
+"""Writers for the channel files that no installed library writes, and checks of the results."""
 
 import struct
 
@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 from gnuradio import onebit
+from gnuradio.onebit.link.ofdm import precursor_taps
 from support import complex_normal
 
 KUB = "drop,user,antenna"
@@ -15,11 +16,37 @@ def channels(*shape, seed=0):
     return complex_normal(np.random.default_rng(seed), *shape)
 
 
+def spectrum(grid, taps):
+    """Impulse responses [K,N,U,B] on all of the FFT's bins."""
+    return np.fft.fft(np.roll(taps, -precursor_taps(grid), axis=1), axis=1)
+
+
+def stray_share(grid, taps, first, last):
+    """The share of the taps' energy outside the delays from `first` to `last` samples."""
+    energy = np.square(np.abs(taps), dtype=float).sum(axis=(0, 2, 3))
+    delay = np.arange(grid.fft_size) - precursor_taps(grid)
+    return energy[(delay < first) | (delay > last)].sum() / energy.sum()
+
+
 def refusal(path, *arguments, **options):
     """The message with which `read_channels` refuses a file, after the file's name."""
     with pytest.raises(ValueError, match=path.name) as caught:
         onebit.read_channels(path, *arguments, **options)
     return str(caught.value).removeprefix(f"{path}: ")
+
+
+def mat_save(links, names=None):
+    """The variables that QuaDRiGa saves for links of [rx, tx, path, snapshot]."""
+    variables = {
+        "ChannelDims": np.array([[1, len(links), 1, 1]]),
+        "Order": np.pad(np.arange(1, len(links) + 1, dtype="u2"), (0, 9)),
+    }
+    for number, link in enumerate(links, 1):
+        while link.ndim > 2 and link.shape[-1] == 1:
+            link = link[..., 0]
+        variables[f"channel_{number:05}_Coeffs"] = link
+        variables[f"channel_{number:05}_Name"] = names[number - 1] if names else "Tx01_Rx01"
+    return variables
 
 
 def write_hdf5(path, **datasets):

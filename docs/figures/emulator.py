@@ -1,7 +1,8 @@
-"""Compare the emulator with real QuaDRiGa users: prints a table and draws emulator.png.
+"""Compare the emulator with real QuaDRiGa users: prints two tables and draws emulator.png.
 
 Usage: python docs/figures/emulator.py FOLDER, where FOLDER holds berlin_uma_los.mat and
-berlin_uma_nlos.mat, each with H [user, antenna] and position [user, xyz].
+berlin_uma_nlos.mat, each with H [user, antenna] and position [user, xyz], and their _paths.mat
+files with coeff [user, antenna, path] and delay [user, path].
 """
 
 import sys
@@ -22,6 +23,8 @@ USERS, ANTENNAS, SYMBOLS = 8, 128, 16
 SCENARIOS = {"los": "LoS", "nlos": "NLoS"}
 PRECODERS = {"zf": "ZF", "nno-c2po-128x8-16qam-berlin-t5": "NNO-C2PO"}
 PERCENTILES = (10, 50, 90)
+GRID = onebit.OfdmGrid(32, 30, 2, spacing_hz=150e3)  # the band of lte-5mhz, thinned out
+LAGS = (1, 3, 10)  # 150 kHz, 450 kHz and 1.5 MHz
 
 
 @dataclass
@@ -58,6 +61,37 @@ def emulated(scenario: str, sector_deg: float, count: int) -> Measures:
         f"berlin-uma-{scenario}", USERS, ANTENNAS, count, normalize="none", sector_deg=sector_deg
     )
     return measure(drops.reshape(-1, ANTENNAS), drops)
+
+
+def correlations(channels: np.ndarray) -> np.ndarray:
+    """[2, lags] for [K,S,U,B]: the pooled magnitude, and the mean of the users' magnitudes."""
+    channels, numbers = normalize_channels(channels, "user"), GRID.frequencies_hz / GRID.spacing_hz
+    columns = []
+    for lag in LAGS:
+        upper, lower = np.nonzero(numbers[:, None] - numbers == lag)
+        each = (channels[:, upper] * channels[:, lower].conj()).mean(axis=(1, 3))
+        columns.append([abs(each.mean()), abs(each).mean()])
+    return np.transpose(columns)
+
+
+def real_correlations(folder: Path, scenario: str) -> np.ndarray:
+    path = folder / f"berlin_uma_{scenario}_paths.mat"
+    return correlations(onebit.read_channels(path, grid=GRID))
+
+
+def emulated_correlations(scenario: str, count: int) -> np.ndarray:
+    model = f"berlin-uma-{scenario}"
+    return correlations(onebit.generate_channels(model, USERS, ANTENNAS, count, grid=GRID))
+
+
+def print_correlations(folder: Path, count: int = 250) -> None:
+    for scenario, title in SCENARIOS.items():
+        for origin, rows in (
+            ("QuaDRiGa", real_correlations(folder, scenario)),
+            ("emulator", emulated_correlations(scenario, count)),
+        ):
+            cells = (" / ".join(f"{value:.3f}" for value in row) for row in rows)
+            print(f"| {title} | {origin} | {' | '.join(cells)} |")
 
 
 def table_row(measures: Measures) -> str:
@@ -110,3 +144,4 @@ if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     main(Path(sys.argv[1]))
+    print_correlations(Path(sys.argv[1]))

@@ -5,24 +5,10 @@ import sys
 import h5py
 import numpy as np
 import pytest
-from channel_files import channels, refusal, write_mat73
+from channel_files import channels, mat_save, refusal, write_mat73
 from gnuradio.onebit import read_channels
 from numpy.testing import assert_allclose
 from scipy.io import savemat
-
-
-def mat_save(links, names=None):
-    """The variables for links of [rx, tx, path, snapshot]."""
-    variables = {
-        "ChannelDims": np.array([[1, len(links), 1, 1]]),
-        "Order": np.pad(np.arange(1, len(links) + 1, dtype="u2"), (0, 9)),
-    }
-    for number, link in enumerate(links, 1):
-        while link.ndim > 2 and link.shape[-1] == 1:
-            link = link[..., 0]
-        variables[f"channel_{number:05}_Coeffs"] = link
-        variables[f"channel_{number:05}_Name"] = names[number - 1] if names else "Tx01_Rx01"
-    return variables
 
 
 def at_carrier(links):
