@@ -150,7 +150,7 @@ class Fit:
 
     def _add_gradient(self, network: Network, trial: Trial, source: int, progress: float) -> None:
         """A full batch may not fit in memory, so it goes in pieces."""
-        total, step = len(trial.channels), self._largest_batch() // trial.labels.shape[1]
+        total, step = len(trial.channels), max(self._largest_batch() // trial.labels.shape[1], 1)
         for start in range(0, total, step):
             piece = trial.part(slice(start, start + step))
             share = len(piece.channels) / total / len(self._pools)
@@ -176,14 +176,16 @@ class Fit:
         return max(1, _MAX_ITERATE_ENTRIES // (self._task.antennas * self._task.iterations))
 
     def _batch_shape(self) -> tuple[int, int]:
-        vectors = min(self._plan.vectors, self._largest_batch())
-        return min(self._plan.drops, self._largest_batch() // vectors), vectors
+        grid = self._task.grid
+        largest = max(self._largest_batch() // (grid.subcarriers if grid else 1), 1)
+        vectors = min(self._plan.vectors, largest)
+        return min(self._plan.drops, largest // vectors), vectors
 
     def _draw_trial(self, pool: np.ndarray) -> Trial:
         drops, vectors = self._batch_shape()
         if not self._plan.full_batch:
             pool = pool[self._rng.integers(len(pool), size=drops)]
-        return Trial.draw(pool, vectors, self._task.modulation, self._rng)
+        return Trial.draw(pool, vectors, self._task.modulation, self._rng, self._task.grid)
 
     def _to_batch(self, trial: Trial, source: int, progress: float = 1.0) -> Batch:
         def tensor(values: np.ndarray) -> torch.Tensor:

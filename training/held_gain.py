@@ -1,4 +1,4 @@
-"""Training the held-gain precoder, whose equations are in docs/held-gain.md.
+"""Training the held-gain precoder, whose equations are in docs/held-gain.md and docs/ofdm.md.
 
 Its antennas decide one after another, and almost hard, so back-propagation through it would be
 slow and its gradients wild. It has few parameters and a fast kernel instead. So the gradient is
@@ -6,6 +6,7 @@ that of the loss smoothed by Gaussian steps in the parameters, measured by runni
 itself: an evolution strategy with mirrored samples.
 """
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,8 @@ import torch
 from numpy.typing import NDArray
 
 from .._utils.checks import check_choice
-from ..link.propagation import propagate
-from ..precoding.batch import BatchPrecoder
 from ..precoding.parameters import Parameters
+from .drops import receive
 from .losses import log_ber
 from .plan import Batch, Network, OperatingPoint, Plan, Task
 
@@ -33,12 +33,21 @@ _SCHEDULES = {
     "memory": ((0.8, 0.42, 0.2, 0.08), 0.12),
     "stretch": ((0.17, 0.08, 0.05, 0.035), 0.025),
 }
+# A whole OFDM symbol moves at once, so it takes smaller steps than a single sample does.
+_OFDM_SCALARS = _SCALARS | {"start": (0.8, 0.15), "pullback": (0.4, 0.12)}
+_OFDM_SCHEDULES = {
+    "tau": ((0.0, 0.7, 1.4, 2.3), 0.2),
+    "push": ((0.5, 0.55, 0.62, 0.7), 0.04),
+    "memory": ((0.37, 0.36, 0.35, 0.33), 0.12),
+    "stretch": ((0.12, 0.08, 0.05, 0.02), 0.025),
+}
 _LOGARITHMIC = ("gain", "start", "regularization", "tau")
 _REACH = 15.0  # units from the start; keeps every field inside the range that the reader accepts
 _KNOTS = 5  # of a schedule, which is linear between them
 _START_GAINS = (0.5, 0.57, 0.64, 0.71, 0.78, 0.86)
 _PROBES = 6  # mirrored pairs for each gradient
 _PROBE_SIZE = 0.7
+_OFDM_SUBCARRIERS = 72  # a larger grid gets fewer drops
 
 
 class HeldGainNetwork(Network):
@@ -48,6 +57,8 @@ class HeldGainNetwork(Network):
         super().__init__()
         self._task, self._gain = task, gain
         self._knots = 1 if task.tied else min(task.iterations, _KNOTS)
+        self._scalars = _OFDM_SCALARS if task.grid else _SCALARS
+        self._schedules = _OFDM_SCHEDULES if task.grid else _SCHEDULES
         count = len(_SCALARS) + len(_SCHEDULES) * self._knots
         self.offsets = torch.nn.Parameter(torch.zeros(count))
 
@@ -68,10 +79,8 @@ class HeldGainNetwork(Network):
     def _score(self, batch: Batch, offsets: torch.Tensor) -> torch.Tensor:
         fields = self._fields(offsets.cpu().numpy())
         parameters = Parameters({"format": "gr-onebit-parameters", "version": 1, **fields})
-        kernel = BatchPrecoder(self._task.users, self._task.antennas, parameters)
         channels, symbols = batch.channels.cpu().numpy(), batch.symbols.cpu().numpy()
-        x, beta = kernel.precode(channels, symbols)
-        received = beta[..., None] * propagate(channels, x)
+        received, beta = receive(parameters, channels, symbols, self._task.grid)
         # Stretched outer points inflate the gain that a pilot receiver fits to its frame. So the
         # users of every other drop go by such a fit, and the rest are told beta.
         match = (received * symbols.conj()).real.sum((1, 2), keepdims=True)
@@ -87,17 +96,17 @@ class HeldGainNetwork(Network):
         scalars, schedules = np.split(offsets.astype(float).clip(-_REACH, _REACH), [len(_SCALARS)])
         values = {
             name: start + unit * offset
-            for (name, (start, unit)), offset in zip(_SCALARS.items(), scalars, strict=True)
+            for (name, (start, unit)), offset in zip(self._scalars.items(), scalars, strict=True)
         }
         rows = schedules.reshape(-1, self._knots)
-        for (name, (starts, unit)), row in zip(_SCHEDULES.items(), rows, strict=True):
+        for (name, (starts, unit)), row in zip(self._schedules.items(), rows, strict=True):
             knots = _resample(np.array(starts), self._knots) + unit * row
             values[name] = _resample(knots, self._task.iterations)
         values.update({name: np.exp(values[name]) for name in _LOGARITHMIC})
         values["gain"] *= self._gain
         values["pullback"] = values["pullback"].clip(0, 1)
         return {
-            "algorithm": "held-gain",
+            "algorithm": "held-gain-ofdm" if self._task.grid else "held-gain",
             "outer_level": round(float(self._task.modulation.points.real.max()), 6),
             "weakest_user": _weakest_user(self._task),
             **{name: value.round(5).tolist() for name, value in values.items()},
@@ -128,7 +137,7 @@ def make_plan(task: Task) -> Plan:
     check_choice("the recipe of held-gain", task.recipe, ("default",))
     if task.options:
         raise ValueError(f"held-gain has no options, got {', '.join(task.options)}")
-    return Plan(
+    plan = Plan(
         networks=[HeldGainNetwork(task, gain) for gain in _START_GAINS],
         steps=120,
         learning_rate=0.25,
@@ -142,4 +151,17 @@ def make_plan(task: Task) -> Plan:
         tracking_db=4.0,
         pool_batches=True,
         max_gradient_norm=10.0,
+    )
+    if task.grid is None:
+        return plan
+    # A drop holds a vector for every subcarrier, so far fewer drops tell as much.
+    share = min(_OFDM_SUBCARRIERS / task.grid.subcarriers, 1)
+    return dataclasses.replace(
+        plan,
+        steps=60,
+        drops=max(round(8 * share), 2),
+        vectors=8,
+        pool=round(256 * share) + 8,
+        validation_drops=round(96 * share) + 4,
+        validation_vectors=8,
     )

@@ -1,7 +1,8 @@
 """What an algorithm gives the trainer, and what it gets back.
 
 An algorithm is a module with `make_plan(task: Task) -> Plan`, named in `trainer.ALGORITHMS`.
-Shapes: K drops, L symbol vectors per drop, U users, B antennas.
+Shapes: K drops, L symbol vectors per drop, U users, B antennas. With an OFDM grid, channels
+are [K,S,U,B] for S subcarriers, and L runs over the OFDM symbols and their subcarriers.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 import torch
 
 from ..link.modulation import Modulation
+from ..link.ofdm import OfdmGrid
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Task:
     recipe: str = "default"
     options: Mapping[str, Any] = field(default_factory=dict)
     algorithm: str = "c2po"
+    grid: OfdmGrid | None = None
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ class Plan:
     steps: int
     learning_rate: float
     drops: int = 32  # for each step and channel source
-    vectors: int = 16  # for each drop
+    vectors: int = 16  # for each drop; with a grid, OFDM symbols
     decay: bool = True  # lower the learning rate to 0 along a cosine
     operating_points: Sequence[tuple[float, float, float]] = (
         OperatingPoint(1e-2, 3.2, 1.0),
@@ -85,5 +88,6 @@ class Plan:
     checkpoints: int = 6  # how often the kernel scores the network on the validation drops
     pool: int = 1024  # training drops of each source
     validation_drops: int = 512  # of each source; at least half as many as the user's own pool
+    validation_vectors: int = 16  # like `vectors`; fills the kernel's lanes
     tracking_db: float = 0.0  # how far the operating points may follow the power really needed
     pool_batches: bool = False  # for a log-BER loss: weigh each batch by its share of the errors

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..channels import ChannelSource, channel_models, open_channel
 from ..channels.options import OPTIONS, split_spec
+from ..link.ofdm import OfdmGrid
 
 
 def parse_option(text: str) -> tuple[str, Any]:
@@ -47,8 +48,10 @@ class ChannelChoice:
         target, own = split_spec(os.fspath(spec), channel_models())
         return cls(target, {k: v for k, v in {**shared, **own}.items() if v is not None})
 
-    def open(self, users: int | None, antennas: int | None, split: str) -> ChannelSource:
-        return open_channel(self.target, users, antennas, split=split, **self.options)
+    def open(
+        self, users: int | None, antennas: int | None, split: str, grid: OfdmGrid | None = None
+    ) -> ChannelSource:
+        return open_channel(self.target, users, antennas, split=split, grid=grid, **self.options)
 
     def __str__(self) -> str:
         """The form that `parse` reads. An absolute path is cut to its name: sets get shared."""
@@ -84,6 +87,7 @@ class Request:
     drops: int | None = None
     seed: int = 0
     device: str = "cpu"
+    grid: OfdmGrid | None = None
 
     def command(self, output_name: str | None) -> str:
         """The `onebit train` command that repeats this training."""
@@ -94,6 +98,7 @@ class Request:
             words.append("--tied")
         for flag, value, default in (
             ("--algorithm", self.algorithm, "c2po"),
+            ("--ofdm", self.grid, None),
             ("--recipe", self.recipe, "default"),
             *(("--option", _format_option(*option), None) for option in self.options.items()),
             ("--steps", self.steps, None),

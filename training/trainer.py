@@ -16,6 +16,7 @@ from tqdm import tqdm
 from .._utils.checks import MAX_ITERATIONS, check_choice, check_integer, check_size
 from .._utils.files import PathLike, check_writable
 from ..link.modulation import get_modulation
+from ..link.ofdm import GridSource, OfdmGrid
 from ..precoding.parameters import Parameters
 from . import record
 from .drops import DropSupply, Trial
@@ -31,7 +32,6 @@ MAX_STEPS = 1_000_000
 MAX_DROPS = 1_000_000
 MAX_CHANNELS = 32
 
-_TRIAL_VECTORS = 16  # for each drop; fills the kernel's lanes
 _MAX_TRIAL_SYMBOLS = 1 << 22  # scoring takes about 100 bytes for each
 _LEAST_AGREEMENT = 0.99
 
@@ -48,11 +48,12 @@ def train(
     users: int | None = None,
     antennas: int | None = None,
     modulation: str = "16qam",
-    iterations: int = 4,
+    iterations: int | None = None,
     channels: PathLike | Sequence[PathLike] = "rayleigh",
     *,
     output: PathLike | None = None,
-    algorithm: str = "c2po",
+    algorithm: str | None = None,
+    grid: GridSource | None = None,
     tied: bool = False,
     recipe: str = "default",
     options: Mapping[str, Any] | None = None,
@@ -70,12 +71,22 @@ def train(
     "berlin-uma-los:sector=20". Sizes left out are the first channel's: a file's own, or 8 users
     and 128 antennas. `tied` shares one tau and rho among the iterations, and `options` are the
     algorithm's own. `steps` and `drops` (training drops of each channel) default to the recipe's.
-    Ctrl-C raises TrainingInterrupted, which holds the best set so far.
+    The default algorithm is "c2po" with 4 iterations. With an OFDM `grid` it is "held-gain" with
+    2, and the set serves other grids too. Ctrl-C raises TrainingInterrupted, which holds the best
+    set so far.
     """
     choices = _choose_channels(channels, _plain("channel_options", channel_options))
     target = None if output is None else _check_output(output, choices)
     seed = check_integer("seed", seed, 0, 2**63 - 1)
-    first = DropSupply(choices[0], users, antennas, seed)
+    grid = None if grid is None else OfdmGrid.of(grid)
+    usual_algorithm, usual_iterations = ("c2po", 4) if grid is None else ("held-gain", 2)
+    algorithm = check_choice(
+        "algorithm", usual_algorithm if algorithm is None else algorithm, ALGORITHMS
+    )
+    if grid is not None and algorithm != usual_algorithm:
+        raise ValueError(f"only held-gain can be trained for OFDM, not {algorithm}")
+    iterations = usual_iterations if iterations is None else iterations
+    first = DropSupply(choices[0], users, antennas, seed, grid)
     users, antennas = check_size(first.source.users, first.source.antennas)
     request = Request(
         users=users,
@@ -83,7 +94,7 @@ def train(
         modulation=get_modulation(modulation).name,
         iterations=check_integer("iterations", iterations, 1, MAX_ITERATIONS),
         channels=choices,
-        algorithm=check_choice("algorithm", algorithm, ALGORITHMS),
+        algorithm=algorithm,
         tied=bool(check_choice("tied", tied, (False, True))),
         recipe=recipe,
         options=_plain("options", options),
@@ -91,8 +102,9 @@ def train(
         drops=None if drops is None else check_integer("drops", drops, 1, MAX_DROPS),
         seed=seed,
         device=str(device),
+        grid=grid,
     )
-    supplies = [first, *(DropSupply(choice, users, antennas, seed) for choice in choices[1:])]
+    supplies = [first, *(DropSupply(choice, users, antennas, seed, grid) for choice in choices[1:])]
     try:
         parameters = carry_out(request, supplies, target.name if target else None, progress)
     except TrainingInterrupted as interruption:
@@ -153,7 +165,10 @@ def carry_out(
         with _progress_bar(len(plan.networks) + plan.steps, progress) as bar:
             pools = [supply.training(plan.pool) for supply in supplies]
             held_out = [supply.validation(plan.validation_drops) for supply in supplies]
-            trials = [Trial.draw(drops, _TRIAL_VECTORS, task.modulation, rng) for drops in held_out]
+            trials = [
+                Trial.draw(drops, plan.validation_vectors, task.modulation, rng, task.grid)
+                for drops in held_out
+            ]
             fit = fitting.Fit(task, plan, pools, trials, rng, device)
             interrupted = _run(fit, bar)
     assert fit.best is not None
@@ -201,14 +216,18 @@ def _make_plan(request: Request) -> tuple["Task", "Plan"]:
         request.recipe,
         request.options,
         request.algorithm,
+        request.grid,
     )
     plan = importlib.import_module(f"{__package__}.{ALGORITHMS[request.algorithm]}").make_plan(task)
     validation_drops = max(plan.validation_drops, (request.drops or 0) // 2)
+    drop_symbols = (
+        plan.validation_vectors * task.users * (task.grid.subcarriers if task.grid else 1)
+    )
     return task, dataclasses.replace(
         plan,
         steps=request.steps or plan.steps,
         pool=request.drops or plan.pool,
-        validation_drops=min(validation_drops, _MAX_TRIAL_SYMBOLS // (_TRIAL_VECTORS * task.users)),
+        validation_drops=min(validation_drops, max(_MAX_TRIAL_SYMBOLS // drop_symbols, 1)),
     )
 
 

@@ -15,26 +15,22 @@
 #include <hwy/foreach_target.h>
 
 #include "kernel/driver-inl.h"
-#include "kernel/held_gain_aim-inl.h"
 #include "kernel/held_gain_channel-inl.h"
+#include "kernel/held_gain_steps-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::kernel::HWY_NAMESPACE {
 namespace {
 
-/// For an ill-conditioned channel: one more sweep halfway between each two, as its gain is near
-/// the rounding error, and less regularization, so that the weak direction is corrected too.
+/// The nearest of -1, -1/2, 0, 1/2 and 1. Large steps on continuous values would amplify rounding
+/// errors until a channel's scale, or the SIMD target, changed the bits.
+HWY_INLINE vec snap(vec value) { return splat(0.5F) * hn::Round(clip(value + value, splat(2.0F))); }
+
+/// An ill-conditioned channel also gets less regularization, to correct its weak direction too.
 held_gain_settings for_ill_conditioned(held_gain_settings settings)
 {
     settings.regularization /= 3.0F;
-    for (auto* schedule : { &settings.tau, &settings.push, &settings.memory, &settings.stretch }) {
-        std::vector<float> finer(2 * schedule->size() - 1);
-        for (size_t t = 0; t < finer.size(); ++t) {
-            finer[t] = 0.5F * (*schedule)[t / 2] + 0.5F * (*schedule)[(t + 1) / 2];
-        }
-        *schedule = std::move(finer);
-    }
-    return settings;
+    return with_finer_sweeps(std::move(settings));
 }
 
 /// Each antenna waits for the one before it, so only symbol vectors can share the lanes.

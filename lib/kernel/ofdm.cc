@@ -11,14 +11,14 @@
 #define HWY_TARGET_INCLUDE "kernel/ofdm.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/held_gain_aim-inl.h"
+#include "kernel/held_gain_steps-inl.h"
 #include "kernel/ofdm_group-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::kernel::HWY_NAMESPACE {
 namespace {
 
-// Functions, since each lambda would be a type of its own and compile the FFT once more.
+// Named, since each lambda would be a type of its own and compile the FFT once more.
 struct clipped {
     float level;
     HWY_INLINE vec operator()(vec value) const { return clip(value, splat(level)); }
@@ -37,27 +37,29 @@ class ofdm_held_gain
 {
 public:
     ofdm_held_gain(const ofdm_downlink& link, const held_gain_settings& settings)
-        : d_link(link), d_settings(settings), d_aim(link.subcarriers * link.users)
+        : d_link(link), d_usual(settings), d_ill_conditioned(with_finer_sweeps(settings)),
+          d_aim(link.subcarriers * link.users)
     {
     }
 
-    whitening needs() const { return { d_settings.regularization, d_settings.weakest_user, true }; }
+    whitening needs() const { return { d_usual.regularization, d_usual.weakest_user, true }; }
 
     levels prepare(const ofdm_channel& link)
     {
+        constexpr float ill_conditioned_above = 8.0F; // as when one of eight users is 18 dB down
+        d_is_ill_conditioned = link.zero_forcing_loss() > ill_conditioned_above;
         double amplitudes = 0;
-        double powers = 0;
         for (size_t antenna = 0; antenna < d_link.antennas; ++antenna) {
             amplitudes += std::sqrt(link.load_of(antenna));
-            powers += link.load_of(antenna);
         }
-        const double gain = std::sqrt(2.0) * d_settings.gain * amplitudes / powers;
+        const double gain = std::sqrt(2.0) * d_usual.gain * amplitudes / link.total_load();
         d_gain = static_cast<float>(gain * std::sqrt(static_cast<double>(d_link.fft_size)));
         return { d_link.one_bit_amplitude(), gain * d_link.one_bit_amplitude() };
     }
 
     void precode(const ofdm_channel& link, ofdm_group& group)
     {
+        const held_gain_settings& settings = d_is_ill_conditioned ? d_ill_conditioned : d_usual;
         for (size_t subcarrier = 0; subcarrier < d_link.subcarriers; ++subcarrier) {
             for (size_t row = 0; row < d_link.users; ++row) {
                 const cvec symbol = load_block(group.symbols(subcarrier), row);
@@ -65,16 +67,20 @@ public:
             }
             link.whiten(subcarrier, aim(subcarrier), group.residual(subcarrier));
         }
-        const float drive = d_settings.start * d_gain / static_cast<float>(d_link.fft_size);
+        const float drive = settings.start * d_gain / static_cast<float>(d_link.fft_size);
         group.start(link, drive, clipped{ 1.0F });
-        for (size_t t = 0; t < d_settings.tau.size(); ++t) {
-            renew_residual(link, group, t);
-            const float tau = d_settings.tau[t];
-            const float growth = 1.0F + tau * d_settings.push[t];
-            if (t + 1 < d_settings.tau.size()) {
-                group.sweep(link, growth, tau, clipped{ 1.0F });
+        for (size_t t = 0; t < settings.tau.size(); ++t) {
+            for (size_t k = 0; k < d_link.subcarriers; ++k) {
+                float* residual = group.residual(k);
+                link.unwhiten(k, residual, residual);
+                take_aim(settings, t, d_gain, d_link.users, group.symbols(k), aim(k), residual);
+                link.whiten(k, residual, residual);
+            }
+            const float growth = 1.0F + settings.tau[t] * settings.push[t];
+            if (t + 1 < settings.tau.size()) {
+                group.sweep(link, growth, settings.tau[t], clipped{ 1.0F });
             } else {
-                group.sweep(link, growth, tau, signs{});
+                group.sweep(link, growth, settings.tau[t], signs{});
             }
         }
     }
@@ -82,20 +88,12 @@ public:
 private:
     float* aim(size_t subcarrier) { return d_aim.data() + 2 * lanes * subcarrier * d_link.users; }
 
-    void renew_residual(const ofdm_channel& link, ofdm_group& group, size_t t)
-    {
-        for (size_t k = 0; k < d_link.subcarriers; ++k) {
-            float* residual = group.residual(k);
-            link.unwhiten(k, residual, residual);
-            take_aim(d_settings, t, d_gain, d_link.users, group.symbols(k), aim(k), residual);
-            link.whiten(k, residual, residual);
-        }
-    }
-
     ofdm_downlink d_link;
-    held_gain_settings d_settings;
-    cvec_array d_aim;    ///< what the sweep steers h x towards
-    float d_gain = 0.0F; ///< for an unnormalised FFT
+    held_gain_settings d_usual;
+    held_gain_settings d_ill_conditioned;
+    bool d_is_ill_conditioned = false; ///< the present channel
+    cvec_array d_aim;                  ///< what the sweep steers h x towards
+    float d_gain = 0.0F;               ///< for an unnormalised FFT
 };
 
 class ofdm_linear
@@ -112,17 +110,15 @@ public:
     levels prepare(const ofdm_channel& link) const
     {
         const double sign_gain = 2 / std::sqrt(std::acos(-1.0));
-        double power = 0;
         double gain = 0; // an antenna's leverage is its share of what the users receive
         for (size_t antenna = 0; antenna < d_link.antennas; ++antenna) {
             const double load = link.load_of(antenna);
             const double slope = d_settings.quantize && load > 0 ? sign_gain / std::sqrt(load) : 1;
             gain += slope * link.leverage(antenna);
-            power += load;
         }
         gain /= d_settings.zero_forcing ? link.served_users() : static_cast<double>(d_link.users);
-        const double amplitude =
-            d_settings.quantize ? d_link.one_bit_amplitude() : std::sqrt(d_link.power / power);
+        const double amplitude = d_settings.quantize ? d_link.one_bit_amplitude()
+                                                     : std::sqrt(d_link.power / link.total_load());
         return { amplitude, amplitude * gain };
     }
 

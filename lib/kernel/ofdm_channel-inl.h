@@ -22,6 +22,12 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::kernel::HWY_NAMESPACE {
 
+/// Where a subcarrier's first real part lies, in an array with so many blocks for each band.
+constexpr size_t in_bands(size_t subcarrier, size_t blocks)
+{
+    return subcarrier / lanes * 2 * lanes * blocks + subcarrier % lanes;
+}
+
 /// Powers are relative to the mean user's.
 struct whitening {
     float regularization = 0.0F;
@@ -51,14 +57,18 @@ public:
     /// The mean power at an antenna of the unitary inverse FFT of Z s, for symbols of unit energy.
     float load_of(size_t antenna) const { return d_loads[antenna]; }
 
+    float total_load() const { return d_total_load; }
+
+    /// The power that zero-forcing needs, over that for orthogonal users of equal gain.
+    float zero_forcing_loss() const;
+
     /// The mean over the subcarriers of |g|^2, for an antenna's column.
     float leverage(size_t antenna) const { return d_leverages[antenna]; }
 
-    /// An antenna's entry of g, for the first user. Each further user is one block on.
-    const float* column(size_t antenna, size_t subcarrier) const
+    /// An antenna's entries of g, with a block for each user in each band.
+    const float* columns(size_t antenna) const
     {
-        return d_whitened.data() + antenna * d_antenna_stride +
-               subcarrier / lanes * 2 * lanes * d_link.users + subcarrier % lanes;
+        return d_whitened.data() + antenna * d_antenna_stride;
     }
 
     // These map a block for each user, on one subcarrier. `in` may be `out`.
@@ -107,6 +117,7 @@ private:
     std::vector<float> d_loads;
     std::vector<float> d_leverages;
     float d_scale = 1.0F;
+    float d_total_load = 0.0F;
     float d_mean_energy = 0.0F; // of one user on one subcarrier
     size_t d_served = 0;        // pairs of a user and a subcarrier
 };

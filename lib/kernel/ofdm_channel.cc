@@ -83,7 +83,14 @@ bool ofdm_channel::load(const std::complex<float>* entries)
         d_loads[antenna] = sum_of_lanes(sums.re) / static_cast<float>(d_link.fft_size);
         d_leverages[antenna] = sum_of_lanes(sums.im) / static_cast<float>(d_link.subcarriers);
     }
-    return true;
+    d_total_load = std::accumulate(d_loads.begin(), d_loads.end(), 0.0F);
+    return std::isfinite(d_total_load); // a long chain of nearly dependent users can overflow
+}
+
+float ofdm_channel::zero_forcing_loss() const
+{
+    return d_total_load * static_cast<float>(d_link.fft_size) * d_mean_energy /
+           static_cast<float>(d_served);
 }
 
 float ofdm_channel::served_users() const
@@ -121,12 +128,13 @@ void ofdm_channel::read_band(const std::complex<float>* entries, size_t band)
     for (size_t row = 0; row < d_link.users; ++row) {
         const float* from =
             reinterpret_cast<const float*>(entries) + band * lanes * stride + user(row) * width;
-        for (size_t part = 0; part < width; part += lanes) {
+        for (size_t part = 0; part < d_tiles * tile_parts; part += lanes) {
             vec square[lanes];
             ONEBIT_UNROLL
             for (size_t lane = 0; lane < lanes; ++lane) {
-                square[lane] = lane < present ? load_some(from + lane * stride + part, width - part)
-                                              : splat(0.0F);
+                square[lane] = lane < present && part < width
+                                   ? load_some(from + lane * stride + part, width - part)
+                                   : splat(0.0F);
             }
             transpose(square);
             float* to = tile(part / tile_parts) + (row * tile_parts + part % tile_parts) * lanes;
@@ -230,8 +238,7 @@ void ofdm_channel::multiply(const cvec_array& all,
                             const float* in,
                             float* out) const
 {
-    const float* matrix =
-        all.data() + subcarrier / lanes * 2 * lanes * d_triangle_blocks + subcarrier % lanes;
+    const float* matrix = all.data() + in_bands(subcarrier, d_triangle_blocks);
     const auto entry = [matrix](size_t block) ONEBIT_INLINE {
         return broadcast_number(matrix + 2 * lanes * block, 0);
     };

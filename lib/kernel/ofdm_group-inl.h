@@ -26,8 +26,7 @@ public:
           d_antenna_blocks(link.fft_size | 1U), // odd, to spread over the cache
           d_symbols(link.subcarriers * link.users), d_weights(link.subcarriers * link.users),
           d_residual(link.subcarriers * link.users), d_spectrum(link.fft_size),
-          d_x(link.antennas * d_antenna_blocks), d_sample(std::max(link.antennas, link.users)),
-          d_usable(1)
+          d_x(link.antennas * d_antenna_blocks), d_sample(link.antennas), d_usable(1)
     {
         for (size_t place = 0; place < link.fft_size; ++place) {
             d_times[place] = d_fft.time_of(place);
@@ -109,7 +108,9 @@ public:
         const size_t symbol_size = d_link.sizes().x;
         for (size_t place = 0; place < d_link.fft_size; ++place) {
             for (size_t antenna = 0; antenna < antennas; ++antenna) {
-                store_block(d_sample.data(), antenna, load_block(samples(antenna), place));
+                const float* x = samples(antenna);
+                store_block(d_sample.data(), antenna, load_block(x, place));
+                __builtin_prefetch(x + 2 * lanes * (place + 1));
             }
             std::complex<float>* row = to + (d_link.prefix + d_times[place]) * antennas;
             vectors_in_lanes::write(d_sample.data(), amplitude, count, antennas, row, symbol_size);
@@ -149,17 +150,16 @@ private:
     template <bool FromWeights>
     HWY_NOINLINE void exchange(const ofdm_channel& link, size_t moved, size_t next)
     {
-        const ofdm_downlink size = d_link;
+        const ofdm_downlink size = d_link; // a copy, which no store can be taken to change
         float* spectrum = d_spectrum.data();
         float* residuals = d_residual.data();
         const float* weights = d_weights.data();
-        const float* first_column = link.column(moved, 0);
-        const std::ptrdiff_t to_next = link.column(next, 0) - first_column;
+        const float* columns = link.columns(moved);
+        const std::ptrdiff_t to_next = link.columns(next) - columns;
         for (size_t subcarrier = 0; subcarrier < size.subcarriers; ++subcarrier) {
             const size_t bin = size.bin(subcarrier);
             const cvec drop = czero() - load_block(spectrum, bin);
-            const float* column =
-                first_column + subcarrier / lanes * 2 * lanes * size.users + subcarrier % lanes;
+            const float* column = columns + in_bands(subcarrier, size.users);
             cvec by_re = czero(); // two sums halve the chain of dependent additions
             cvec by_im = czero();
             for (size_t row = 0; row < size.users; ++row) {

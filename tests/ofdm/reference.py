@@ -1,7 +1,7 @@
 """The OFDM precoders as docs/ofdm.md states them, in double precision."""
 
 import numpy as np
-from held_gain.reference import clip, each_part, sign
+from held_gain.reference import clip, each_part, for_ill_conditioned, sign
 
 
 def served_users(h, order, weakest_user):
@@ -44,6 +44,8 @@ def held_gain(fields, grid, channel, symbols, power=1.0):
     inverse = np.linalg.pinv(h)
     norms = np.sqrt(np.sum(abs(inverse) ** 2, axis=(0, 2)) / grid.fft_size)
     gain = fields["gain"] * np.sqrt(2) * norms.sum() / (norms**2).sum()
+    if (norms**2).sum() * grid.fft_size * antennas / np.count_nonzero(h.any(axis=2)) > 8:
+        fields = for_ill_conditioned(fields) | {"regularization": fields["regularization"]}
     adjoint = h.conj().swapaxes(1, 2)
     loading = fields["regularization"] * antennas * np.eye(users)
     corrections = adjoint @ np.linalg.pinv(h @ adjoint + loading)

@@ -9,7 +9,7 @@ from ..training import TrainingInterrupted, train
 from ..training.record import format_scores
 from ..training.request import parse_option
 from ..training.trainer import ALGORITHMS
-from .channel_options import add_channel_arguments, channel_options
+from .channel_options import add_channel_arguments, add_grid_argument, channel_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,12 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--antennas", type=int, metavar="B", help="default: a channel file's own, or 128")
     add("--users", type=int, metavar="U", help="default: a channel file's own, or 8")
     add("--modulation", default="16qam", help=f"{', '.join(MODULATIONS)} (default: 16qam)")
-    add("--iterations", type=int, default=4, metavar="T", help="default: 4")
+    add("--iterations", type=int, metavar="T", help="default: 4, or 2 with --ofdm")
     add("--output", required=True, metavar="FILE", help="the parameter file to write")
     add("--seed", type=int, default=0, help="the same seed gives the same set (default: 0)")
     add("--quiet", action="store_true", help="show no progress")
+    add_grid_argument(parser)
     add = parser.add_argument_group("recipe").add_argument
-    add("--algorithm", choices=ALGORITHMS, default="c2po", help="default: c2po")
+    add("--algorithm", choices=ALGORITHMS, help="default: c2po, or held-gain with --ofdm")
     add("--tied", action="store_true", help="one tau and rho for all iterations, as in C2PO")
     add("--recipe", default="default", metavar="NAME", help="default, or paper for the paper's")
     add(
@@ -47,6 +48,7 @@ def train_as_asked(args: argparse.Namespace) -> Parameters:
         args.channel,
         output=args.output,
         algorithm=args.algorithm,
+        grid=args.grid,
         tied=args.tied,
         recipe=args.recipe,
         options=dict(map(parse_option, args.option)),

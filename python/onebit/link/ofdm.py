@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import MAX_FFT_RADIX, MAX_FFT_SIZE, MAX_OFDM_CHANNEL_ENTRIES, MAX_OFDM_SAMPLES
+from .. import _native
 from .._utils.checks import check_integer, check_number, check_size
 
 SYMBOLS_PER_FRAME = 14  # the usual number of OFDM symbols that one channel lasts
@@ -39,10 +39,10 @@ class OfdmGrid:
     spacing_hz: float = 15e3
 
     def __post_init__(self) -> None:
-        size = check_integer("fft_size", self.fft_size, 3, MAX_FFT_SIZE)
+        size = check_integer("fft_size", self.fft_size, 3, _native.MAX_FFT_SIZE)
         if _without_small_factors(size) > 1:
             raise ValueError(
-                f"fft_size must have no prime factor above {MAX_FFT_RADIX}, got {size}"
+                f"fft_size must have no prime factor above {_native.MAX_FFT_RADIX}, got {size}"
             )
         subcarriers = check_integer("subcarriers", self.subcarriers, 2)
         if subcarriers % 2 or subcarriers >= size:
@@ -106,14 +106,14 @@ GridSource: TypeAlias = OfdmGrid | str
 def check_ofdm_size(users: object, antennas: object, grid: GridSource) -> tuple[int, int, OfdmGrid]:
     """Return (users, antennas, grid) that together are within the kernel's limits."""
     (users, antennas), grid = check_size(users, antennas), OfdmGrid.of(grid)
-    if grid.fft_size * antennas > MAX_OFDM_SAMPLES:
+    if grid.fft_size * antennas > _native.MAX_OFDM_SAMPLES:
         raise ValueError(
-            f"fft_size x antennas must be at most {MAX_OFDM_SAMPLES}, "
+            f"fft_size x antennas must be at most {_native.MAX_OFDM_SAMPLES}, "
             f"got {grid.fft_size} x {antennas}"
         )
-    if grid.fft_size * users * max(users, antennas) > MAX_OFDM_CHANNEL_ENTRIES:
+    if grid.fft_size * users * max(users, antennas) > _native.MAX_OFDM_CHANNEL_ENTRIES:
         raise ValueError(
-            f"fft_size x users x max(users, antennas) must be at most {MAX_OFDM_CHANNEL_ENTRIES}, "
+            f"fft_size x users x max(users, antennas) must be at most {_native.MAX_OFDM_CHANNEL_ENTRIES}, "
             f"got {grid.fft_size} x {users} x {max(users, antennas)}"
         )
     return users, antennas, grid
@@ -168,7 +168,7 @@ def propagate_ofdm(grid: OfdmGrid, channels: NDArray, x: NDArray) -> NDArray[np.
 
 
 def _without_small_factors(number: int) -> int:
-    for factor in range(2, MAX_FFT_RADIX + 1):
+    for factor in range(2, _native.MAX_FFT_RADIX + 1):
         while number % factor == 0:
             number //= factor
     return number

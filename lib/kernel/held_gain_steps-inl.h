@@ -3,11 +3,11 @@
 // What held gain does alike with and without OFDM.
 
 // Highway reads this file once for each target, so its guard toggles.
-#if defined(ONEBIT_KERNEL_HELD_GAIN_AIM_INL_H) == defined(HWY_TARGET_TOGGLE)
-#ifdef ONEBIT_KERNEL_HELD_GAIN_AIM_INL_H
-#undef ONEBIT_KERNEL_HELD_GAIN_AIM_INL_H
+#if defined(ONEBIT_KERNEL_HELD_GAIN_STEPS_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef ONEBIT_KERNEL_HELD_GAIN_STEPS_INL_H
+#undef ONEBIT_KERNEL_HELD_GAIN_STEPS_INL_H
 #else
-#define ONEBIT_KERNEL_HELD_GAIN_AIM_INL_H
+#define ONEBIT_KERNEL_HELD_GAIN_STEPS_INL_H
 #endif
 
 #include "kernel/vectors-inl.h"
@@ -17,9 +17,18 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::kernel::HWY_NAMESPACE {
 
-/// The nearest of -1, -1/2, 0, 1/2 and 1. Large steps on continuous values would amplify rounding
-/// errors until a channel's scale, or the SIMD target, changed the bits.
-HWY_INLINE vec snap(vec value) { return splat(0.5F) * hn::Round(clip(value + value, splat(2.0F))); }
+/// One more sweep halfway between each two, for a channel whose gain is near the rounding error.
+inline held_gain_settings with_finer_sweeps(held_gain_settings settings)
+{
+    for (auto* schedule : { &settings.tau, &settings.push, &settings.memory, &settings.stretch }) {
+        std::vector<float> finer(2 * schedule->size() - 1);
+        for (size_t t = 0; t < finer.size(); ++t) {
+            finer[t] = 0.5F * (*schedule)[t / 2] + 0.5F * (*schedule)[(t + 1) / 2];
+        }
+        *schedule = std::move(finer);
+    }
+    return settings;
+}
 
 /// Sets the residual that sweep t starts from, in `blocks` blocks. The aim, which is h x plus the
 /// residual, moves with it.
