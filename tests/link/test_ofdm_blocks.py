@@ -192,8 +192,14 @@ def test_only_a_prefix_shorter_than_the_delay_spread_does_harm():
     assert short.ber() > 0.005 and short.evm() > 0.15
 
 
-def test_a_frame_longer_than_the_buffer_before_the_meter_comes_through():
-    results = link(onebit.OfdmGrid(512, 300, 36), vectors=20_000, frame=30).results()
+@pytest.mark.parametrize("in_python", [False, True])
+def test_a_frame_longer_than_the_buffer_before_the_meter_comes_through(in_python):
+    def zero_forcing(channels, symbols):
+        return to_samples(grid, np.einsum("ksbu,kmsu->kmsb", np.linalg.pinv(channels), symbols))
+
+    grid = onebit.OfdmGrid.of("lte-5mhz")
+    python = {"precoder": onebit.python_precoder(2, 4, zero_forcing, 30, grid=grid)}
+    results = link(grid, vectors=20_000, frame=30, **python if in_python else {}).results()
     assert (results["vectors"], results["bit_errors"]) == (20_000, 0)
 
 

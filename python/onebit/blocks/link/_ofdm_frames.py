@@ -21,6 +21,8 @@ from .._agreement import Settings, Streams
 from ..base import Backlog, GeneralBlock, ends_burst, opens_burst, vector
 from ._frames import Frame, FrameReceiver, framed
 
+_MOST_AHEAD = 1 << 22  # symbols of all users; one channel may last for ever
+
 
 def _layout(
     grid: OfdmGrid, frame_length: int, pilots: int | None
@@ -155,9 +157,14 @@ class ofdm_receiver(FrameReceiver):
     def check_settings(self, streams: Streams) -> Settings:
         streams.require(grid=self._grid)
         streams.require_alike("transmit_power")  # or beta is that of another signal
-        # The air finishes a symbol's samples only once it has the next symbol.
+        # The air finishes a symbol's samples only once it has the next symbol, and a precoder in
+        # Python gives that only with all the others of its channel.
         streams.reserve(1, 3 * self._grid.symbol_length)
-        lag = self._frame.data + min(self._frame.data, self._grid.subcarriers)
+        period = streams.get("symbols_per_channel")
+        ahead = (
+            min(period.value * self._grid.subcarriers, _MOST_AHEAD // self._users) if period else 0
+        )
+        lag = self._frame.data + max(ahead, self._frame.data)
         return super().check_settings(streams) | streams.passed_on(None, receiver_lag=lag)
 
     def _data_before(self, sample: int) -> int:
