@@ -10,6 +10,7 @@ from gnuradio import gr, onebit
 from gnuradio.grc.core.platform import Platform
 from gnuradio.onebit.channels.emulator.scenario import shipped_scenarios
 from gnuradio.onebit.link.modulation import MODULATIONS
+from gnuradio.onebit.link.ofdm import NAMED_GRIDS
 from support import ROOT, run_python
 
 PAGES = {
@@ -57,6 +58,10 @@ def construct(block):
 def file_chooser(block):
     choosers = (entry for entry in block.params.values() if entry.dtype in FILE_TYPES)
     return next((entry for entry in choosers if entry.hide != "all"), None)
+
+
+def shipped_sets(pattern):
+    return [name for name in onebit.shipped_parameters() if re.search(pattern, name)]
 
 
 def test_the_pages_are_those_of_the_public_blocks():
@@ -120,9 +125,11 @@ def test_wrong_sizes_are_caught_before_the_run(platform, name, key, size):
     [
         ("16qam", lambda: list(MODULATIONS)),
         ("berlin-uma-los", lambda: [*shipped_scenarios(), "file"]),
-        ("nno-c2po-128x8-16qam-t4", onebit.shipped_parameters),
+        ("nno-c2po-128x8-16qam-t4", lambda: shipped_sets("^(?!.*-ofdm-)")),
+        ("held-gain-ofdm-128x8-16qam-fast", lambda: shipped_sets("-ofdm-|^zf|^mrt")),
+        ("lte-5mhz", lambda: list(NAMED_GRIDS)),
     ],
-    ids=["modulations", "scenarios", "sets"],
+    ids=["modulations", "scenarios", "sets", "OFDM sets", "grids"],
 )
 def test_drop_downs_list_exactly_what_is_shipped(sample, expected):
     lists = [(name, e["options"]) for name, e in PARAMETERS if sample in e.get("options", [])]

@@ -40,7 +40,7 @@ def test_each_example_compiles(scripts, example):
 def test_no_example_goes_unrun():
     """The radio tests run the radio examples, and the UHD ones would open a device."""
     ours = {path.stem for path in EXAMPLES if not path.stem.startswith(("radio", "uhd"))}
-    assert ours == {"minimal", "paper_link", "dashboard", "moving_users"}
+    assert ours == {"minimal", "paper_link", "dashboard", "moving_users", "wideband"}
 
 
 def test_the_minimal_link_prints_its_ber(scripts):
@@ -73,3 +73,9 @@ def test_moving_users_are_served_until_the_estimate_is_spoilt(scripts):
     good, spoilt = drive(scripts / "moving_users.py", {}, {"error_db": 0}, settling_bits=1_200_000)
     assert good < 5e-3
     assert spoilt > 0.01
+
+
+def test_the_wideband_link_works_until_its_power_is_turned_down(scripts):
+    strong, weak = drive(scripts / "wideband.py", {}, {"power_db": -5}, settling_bits=200_000)
+    assert strong < 1e-3
+    assert weak > 0.01

@@ -103,6 +103,6 @@ def describe_out_of_band(spectrum: dict[str, Any]) -> str:
     """A report's spectrum, in a line for people."""
     share = 10 ** (spectrum["out_of_band_db"] / 10)
     return (
-        f"{100 * share:.3g}% of the power is out of band ({spectrum['out_of_band_db']:.1f} dB); "
+        f"{share:.2%} of the power is out of band ({spectrum['out_of_band_db']:.1f} dB); "
         f"the guard band's density is {spectrum['guard_band_db']:.1f} dB"
     )
