@@ -5,11 +5,13 @@ import pmt
 import pytest
 import reference
 from gnuradio import onebit
+from gnuradio.onebit.blocks import base
 from gnuradio.onebit.blocks import python_precoder as module
 from gnuradio.onebit.precoding.baselines import BASELINES
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from precoder.bench import ANTENNAS, SET, USERS, Bench, Valve, draw, source, tags_of
+from support import complex_normal
 
 KERNEL = onebit.BatchPrecoder(USERS, ANTENNAS, SET)
 
@@ -132,6 +134,7 @@ def test_a_bad_result_stops_the_flowgraph_before_any_of_it_is_sent():
     ("function", "cause"),
     [
         ("squid", "needs the block's noise_variance"),
+        (lambda channels, symbols, grid: None, "needs a grid"),
         ("mine.py:mine", "a function or one of squid"),
         (lambda channels: None, "must take channels and symbols"),
         (lambda channels, symbols, step: None, "step"),
@@ -140,3 +143,61 @@ def test_a_bad_result_stops_the_flowgraph_before_any_of_it_is_sent():
 def test_what_cannot_run_is_refused_at_once(function, cause):
     with pytest.raises(ValueError, match=cause):
         block_for(function)
+
+
+def draw_ofdm(grid, count, period):
+    rng, shape = np.random.default_rng(count), (grid.subcarriers, USERS)
+    channels = complex_normal(rng, -(-count // period), *shape, ANTENNAS)
+    return channels, complex_normal(rng, count, *shape)
+
+
+@pytest.mark.parametrize(
+    ("grid", "count", "period", "chunk"),
+    [
+        ("16,6,3", 23, 1, 10**6),
+        ("16,6,0", 23, 5, 17),
+        ("15,14,15", 9, 10**9, 31),
+        ("512,300,36", 40, 9, 10**6),  # more than the output buffer holds
+    ],
+)
+def test_with_a_grid_it_is_the_ofdm_precoder_block(grid, count, period, chunk, monkeypatch):
+    monkeypatch.setattr(base, "BUFFER_ITEMS", 512)
+    grid = onebit.OfdmGrid.of(grid)
+    channels, symbols = draw_ofdm(grid, count, period)
+    symbols[1, 2], symbols[7] = np.nan, 0
+    if len(channels) > 3:
+        channels[1], channels[3, 0, 0, 0] = 0, np.inf
+    on_symbols, on_channels = [(0, "tx_sob"), (3, "tx_eob"), (8, "mine")], [(0, "drop")]
+    kernel = onebit.OfdmPrecoder(USERS, ANTENNAS, grid, "zf-1bit")
+    ours, theirs = benches = [
+        Bench(block, source(symbols, on_symbols), source(channels, on_channels))
+        for block in (
+            block_for(kernel.precode, period, grid=str(grid)),
+            onebit.ofdm_precoder(USERS, ANTENNAS, grid, "zf-1bit", period),
+        )
+    ]
+    (x, beta), (want_x, want_beta) = (bench.run(max_noutput_items=chunk) for bench in benches)
+    assert len(x) == count * grid.symbol_length
+    np.testing.assert_equal(x, want_x)
+    np.testing.assert_allclose(beta, want_beta, rtol=1e-5)
+    assert tags_of(ours.x_sink) == tags_of(ours.beta_sink) == tags_of(theirs.x_sink)
+    assert ours.block.faults() == theirs.block.faults() > 0
+    assert ours.block.one_bit()
+
+
+def test_with_a_grid_messages_bring_wideband_channels_and_baselines(capfd):
+    grid = onebit.OfdmGrid(16, 6, 3)
+    channels, symbols = draw_ofdm(grid, 4, 4)
+
+    def sent(entries):
+        block = block_for("wf", 2, power=4, noise_variance=0.4, grid=grid)
+        block._post(pmt.intern("channel"), pmt.init_c32vector(entries.size, entries.ravel()))
+        for name in ("squid-ofdm", "ide2"):
+            block._post(pmt.intern("parameters"), pmt.intern(name))
+        return Bench(block, source(symbols)).run()[0].reshape(4, 19, ANTENNAS)
+
+    want = 2 * BASELINES["squid-ofdm"](channels, symbols[None], 0.1, grid)[0][0]
+    np.testing.assert_equal(sent(channels), want[:, np.r_[13:16, :16]])
+    assert not sent(channels[0, 0]).any()
+    log = "".join(capfd.readouterr())
+    assert "6 subcarriers x 3 users x 21 antennas" in log and "ide2 is narrowband" in log

@@ -1,5 +1,6 @@
 """The block that runs a precoder written in Python."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,9 +10,10 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .._utils.checks import check_integer, check_number, check_power, check_size
+from ..link.ofdm import GridSource, OfdmGrid, check_ofdm_size
 from ..precoding.function import FAULTS, Function, FunctionRunner, PrecoderFunction
 from ._agreement import Settings, Streams
-from .base import GeneralBlock, ends_burst, message_payload, ports, vector
+from .base import Backlog, GeneralBlock, ends_burst, message_payload, ports, vector
 from .precoder import check_precoder_settings
 
 _CALL_ENTRIES = 1 << 17  # of x or H in one call of the function, unless one frame has more
@@ -20,12 +22,15 @@ _FAULT_KEY = pmt.intern("onebit_fault")
 
 
 class python_precoder(GeneralBlock):
-    """`precoder` for a Python function, or for the baselines "squid", "ide2", "wf" and "wf-1bit".
+    """`precoder` for a Python function, or for a baseline such as "squid", "ide2" or "wf".
 
     `function(channels, symbols)` maps [K,U,B] and [K,L,U] to x [K,L,B], or to (x, beta [K,L]). It
     gets `noise_variance` and `power` if it names them, and is called with whole frames of
     `symbols_per_channel` vectors; only tx_eob or the stream's end cuts one short. Ports and tags
     are those of `precoder`. The message port "parameters" takes the name of a baseline.
+
+    With a `grid` it is `ofdm_precoder` instead. The function then maps [K,S,U,B] and [K,M,S,U] to
+    x [K,M,N,B], or to (x, beta [K] or [K,M]), and the block adds the prefix.
     """
 
     def __init__(
@@ -37,28 +42,37 @@ class python_precoder(GeneralBlock):
         power: float = 1.0,
         *,
         noise_variance: float | None = None,
+        grid: GridSource | None = None,
     ) -> None:
         self._size = users, antennas = check_size(users, antennas)
+        self._grid: OfdmGrid | None = None
+        self._symbol_shape: tuple[int, ...] = (users,)
+        self._samples = 1  # output items for each input item
+        if grid is not None:
+            self._grid = grid = check_ofdm_size(users, antennas, grid)[2]
+            self._symbol_shape, self._samples = (grid.subcarriers, users), grid.symbol_length
+        self._channel_shape = (*self._symbol_shape, antennas)
         self._period = check_integer("symbols_per_channel", symbols_per_channel, 1, 2**31 - 1)
         self._power = check_power("power", power)
         self._noise_variance: float | None = None
         if noise_variance is not None:
             self.set_noise_variance(noise_variance)
         self._runner = self._next_runner = self._make_runner(function)
-        self._channel: NDArray | None = None  # of the present frame, [1,U,B]
+        self._channel: NDArray | None = None  # of the present frame, as a batch of one
         self._latest_channel: NDArray | None = None  # from the message port
         self._fault_count = 0
         self._one_bit = True
+        input_shapes = self._symbol_shape, self._channel_shape
         super().__init__(
             "python_precoder",
-            ports([vector(np.complex64, users), vector(np.complex64, users * antennas)], 1),
+            ports([vector(np.complex64, math.prod(shape)) for shape in input_shapes], 1),
             ports([vector(np.complex64, antennas), vector(np.complex64, 1)], 1),
         )
         self.add_message_input("channel", self._on_channel)
         self.add_message_input("parameters", self._on_parameters)
 
     def faults(self) -> int:
-        """The number of items with a fault so far."""
+        """The number of input items with a fault so far."""
         return self._fault_count
 
     def one_bit(self) -> bool:
@@ -70,14 +84,14 @@ class python_precoder(GeneralBlock):
         self._noise_variance = check_number("noise_variance", noise_variance, 0, 1e30)
 
     def check_settings(self, streams: Streams) -> Settings:
-        return check_precoder_settings(streams, *self._size, self._period, self._power)
+        return check_precoder_settings(streams, *self._size, self._period, self._power, self._grid)
 
     def _make_runner(self, source: object) -> FunctionRunner:
         function = PrecoderFunction.of(source)
         has_default = function.keywords.get("noise_variance") is not None
         if function.needs_noise_variance and self._noise_variance is None and not has_default:
             raise ValueError(f"the precoder {function.name} needs the block's noise_variance")
-        return FunctionRunner(function, self._power)
+        return FunctionRunner(function, self._power, self._grid)
 
     def _on_parameters(self, message: Any) -> None:
         try:
@@ -86,49 +100,43 @@ class python_precoder(GeneralBlock):
             gr.logger(self.alias()).error(f"keeping the present precoder: {error}")
 
     def _on_channel(self, message: Any) -> None:
-        entries, (users, antennas) = message_payload(message), self._size
+        entries, shape = message_payload(message), self._channel_shape
         if self._channel_is_streamed:
             problem = "because the channel stream is connected"
-        elif not pmt.is_c32vector(entries) or pmt.length(entries) != users * antennas:
-            problem = f"which must hold a c32vector of {users} users x {antennas} antennas"
+        elif not pmt.is_c32vector(entries) or pmt.length(entries) != math.prod(shape):
+            axes = zip(shape, ("subcarriers", "users", "antennas")[-len(shape) :], strict=True)
+            problem = f"which must hold a c32vector of {' x '.join(f'{n} {a}' for n, a in axes)}"
         else:
             values = np.array(pmt.c32vector_elements(entries), np.complex64)
-            self._latest_channel = values.reshape(1, users, antennas)
+            self._latest_channel = values.reshape(1, *shape)
             return
         gr.logger(self.alias()).error(f"ignoring a channel message, {problem}")
 
     def on_start(self) -> None:
         self._channel_is_streamed = self.gateway.detail().ninputs() > 1
         self._gathered: list[NDArray] = []  # the symbols of an unfinished frame
-        self._results: Sequence[NDArray] = [np.empty(0)]  # x and beta, awaiting room
-        self._tags: list[tuple[int, Any]] = []  # (offset, tag); offsets are the same in and out
+        self._backlog = Backlog()  # of x and beta
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        if len(self._results[0]) or (self._gathered and self.input_ends_after(0, 0)):
+        if self._backlog or (self._gathered and self.input_ends_after(0, 0)):
             return [0] * ninputs
         return [1, int(self.nitems_read(0) % self._period == 0)][:ninputs]
 
     def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
-        if not len(self._results[0]):
+        if not self._backlog:
             self._take(inputs)
-        count, written = min(len(self._results[0]), len(outputs[0])), self.nitems_written(0)
-        if count:
-            due = [
-                (offset - written, tag) for offset, tag in self._tags if offset < written + count
-            ]
-            self._tags = [entry for entry in self._tags if entry[0] >= written + count]
-            for port, out in enumerate(outputs):
-                out[:count] = self._results[port][:count]
-                self.place_tags(port, due)
-            self._results = [result[count:] for result in self._results]
-        return count
+        x, *beta = self._backlog.release(self, outputs)
+        if len(x) and len(outputs) > 1:
+            outputs[1][: len(x)] = beta[0]
+        return len(x)
 
     def _take(self, inputs: Sequence[NDArray]) -> None:
         """Precode some whole frames, or else gather one, and precode it once it is complete."""
-        first, (users, antennas) = self.nitems_read(0), self._size
+        first, x_entries = self.nitems_read(0), self._samples * self._size[1]
         slot = first % self._period
-        most_frames = max(_CALL_ENTRIES // (antennas * max(users, self._period)), 1)
-        piece = _PIECE_ENTRIES // antennas
+        frame_entries = max(math.prod(self._channel_shape), x_entries * self._period)
+        most_frames = max(_CALL_ENTRIES // frame_entries, 1)
+        piece = _PIECE_ENTRIES // x_entries
         room = min(most_frames * self._period - slot, piece - slot % piece)
         tags = self.input_tags(0, min(len(inputs[0]), room))
         ends = [index + 1 for index, tag in tags if ends_burst(tag)]
@@ -140,11 +148,18 @@ class python_precoder(GeneralBlock):
             channels, count = [self._channel], min(count, self._period - slot)
         if count:
             self._gathered.append(inputs[0][:count].copy())
-        self._tags += [(first + index, tag) for index, tag in tags if index < count]
+        self._backlog.tags += [
+            self._placed(first + index, tag) for index, tag in tags if index < count
+        ]
         self.consume(0, count)
         complete = (slot + count) % self._period == 0 or count in (room, *ends)
         if self._gathered and (complete or self.input_ends_after(0, 0)):
             self._precode(channels)
+
+    def _placed(self, item: int, tag: Any) -> tuple[int, Any]:
+        """An input item's tag goes on its first sample, but a burst ends with its last."""
+        last = pmt.write_string(tag.key) == "tx_eob"
+        return item * self._samples + last * (self._samples - 1), tag
 
     def _open_frames(self, inputs: Sequence[NDArray], frames: int) -> list[NDArray | None]:
         """The channels of up to that many frames, which begin now."""
@@ -152,31 +167,34 @@ class python_precoder(GeneralBlock):
         if not self._channel_is_streamed:
             self._channel = self._latest_channel
             return [self._channel] * frames
-        channels = inputs[1][:frames].reshape(-1, 1, *self._size).copy()
+        channels = inputs[1][:frames].reshape(-1, 1, *self._channel_shape).copy()
         first = self.nitems_read(0)
         for index, tag in self.input_tags(1, len(channels)):
-            self._tags.append((first + index * self._period, tag))
+            self._backlog.tags.append(self._placed(first + index * self._period, tag))
         self.consume(1, len(channels))
         self._channel = channels[-1]
         return list(channels)
 
     def _precode(self, channels: list[Any]) -> None:
-        (users, antennas), symbols = self._size, np.concatenate(self._gathered)
+        antennas, symbols = self._size[1], np.concatenate(self._gathered)
         self._gathered = []
         if self._channel is None:  # no estimate has come yet
-            self._results = [np.zeros((len(symbols), n), np.complex64) for n in (antennas, 1)]
+            count = len(symbols) * self._samples
+            self._backlog.results = [np.zeros((count, n), np.complex64) for n in (antennas, 1)]
             return
         x, beta, faults = self._runner.precode(
             np.concatenate(channels),
-            symbols.reshape(len(channels), -1, users),
+            symbols.reshape(len(channels), -1, *self._symbol_shape),
             self._noise_variance,
         )
-        self._results = [x.reshape(-1, antennas), beta.reshape(-1, 1)]
+        if self._grid is not None:
+            x = np.concatenate([x[:, :, self._grid.fft_size - self._grid.cyclic_prefix :], x], 2)
+        self._backlog.results = [x.reshape(-1, antennas), beta.repeat(self._samples).reshape(-1, 1)]
         self._one_bit &= self._runner.one_bit
         first = self.nitems_written(0)
         for index in np.flatnonzero(faults).tolist():
             tag = gr.tag_t()
             tag.key, tag.value = _FAULT_KEY, pmt.intern(FAULTS[faults.flat[index]])
             tag.srcid = pmt.intern(self.alias())
-            self._tags.append((first + index, tag))
+            self._backlog.tags.append((first + index * self._samples, tag))
             self._fault_count += 1
