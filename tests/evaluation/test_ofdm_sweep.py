@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.onebit.channels import open_channel
 from gnuradio.onebit.cli.main import main
-from gnuradio.onebit.evaluation import SweepResult, sweep
+from gnuradio.onebit.evaluation import SweepResult, simulate, sweep
 from gnuradio.onebit.evaluation.experiment import Experiment
 from gnuradio.onebit.evaluation.link import open_link
 from gnuradio.onebit.evaluation.precoders import default_precoder
@@ -142,9 +142,9 @@ def test_the_default_set_is_the_nearest(given, name):
 
 
 def test_the_command_has_defaults_that_suit_the_grid(tmp_path, capsys):
-    words = ["--drops", "10", "--power-db", "6", "--workers", "1", "--output", str(tmp_path)]
+    words = ["--power-db", "6", "--workers", "1", "--output", str(tmp_path)]
     assert main(["sweep", *FLAGS, *words]) == 0
-    assert "qpsk on OFDM 32,12,4" in capsys.readouterr().out
+    assert "qpsk on OFDM 32,12,4, rayleigh, ideal receiver\n500 drops" in capsys.readouterr().out
     result = SweepResult.load(tmp_path / "sweep.json")
     assert [c.label for c in result.curves] == ["zf", "held-gain-ofdm-16x2-qpsk-fast", "zf-1bit"]
     assert np.all(np.diff([curve.ber[0].value for curve in result.curves]) > 0)
@@ -269,3 +269,12 @@ def test_the_signs_are_those_of_the_authors_ofdm_simulator(reference_data, case,
     # Their OFDM symbol has the energy S, and ours N. Rounding may turn a part that is near 0.
     theirs = theirs.swapaxes(1, 2) * np.sqrt(grid.fft_size / grid.subcarriers)
     assert np.count_nonzero(abs(x[:, 0] - theirs) > 1e-6) <= 3
+
+
+@pytest.mark.parametrize("precoder", [zf, "wf-1bit"])
+def test_a_function_gives_in_a_flowgraph_what_it_gives_in_a_sweep(precoder):
+    link = LINK | {"symbols_per_channel": 2}
+    counted = simulate(precoder, power_db=-2, vectors=4800, **link)
+    [curve] = sweep(precoder, powers_db=-2, drops=200, workers=1, **link).curves
+    assert counted["ber"] == pytest.approx(curve.ber[0].value, rel=0.15)
+    assert counted["one_bit"] == curve.one_bit == (precoder is not zf)

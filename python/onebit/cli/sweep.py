@@ -79,8 +79,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--drops",
         type=whole_number,
         metavar="N",
-        help=f"independent channels (default: {sweeping.DEFAULT_DROPS}; with --ofdm, as many as "
-        f"hold {sweeping.OFDM_VECTORS:,} vectors)",
+        help=f"independent channels (default: {sweeping.DEFAULT_DROPS}; with --ofdm, 10 to 500, "
+        "by the grid and the receiver)",
     )
     parser.add_argument(
         "--output", default="sweep", metavar="NAME", help="of the files (default: %(default)s)"

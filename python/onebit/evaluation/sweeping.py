@@ -28,7 +28,10 @@ DEFAULT_TARGET_BERS = (1e-2, 1e-3)
 DEFAULT_DROPS = 2000
 IDEAL_SYMBOLS_PER_CHANNEL = 16  # with no frame to fill, more drops are worth more than symbols
 IDEAL_OFDM_SYMBOLS = 8  # the fewest that fill the kernel's SIMD lanes
-OFDM_VECTORS = 300_000  # an OFDM drop holds thousands, so the default drops follow from this
+# An OFDM sweep's default: (vectors in all, most drops), which take under a minute on one core. The
+# other receivers estimate each frame afresh at every power, and that is slow even for a short one.
+_IDEAL_OFDM_BUDGET = 300_000, 500
+_ESTIMATING_OFDM_BUDGET = 120_000, 40
 _FEWEST_DEFAULT_DROPS = 10
 MAX_DROPS = 10**12
 MAX_POWERS = 500
@@ -59,7 +62,7 @@ def sweep(
     to those, or to lists of them, each a family of one method at several iteration counts. With
     `iterations`, C2PO and C3PO sets and functions that name `iterations` run at each count, and
     "{T}" in a name stands for the count. `link_options` are those of `simulate`, such as an OFDM
-    `grid`. `drops` defaults to 2000, or with a grid to as many as hold 300,000 vectors.
+    `grid`. `drops` defaults to 2000, or with a grid to between 10 and 500 by the size of a frame.
 
     The work goes to `workers` local processes (default: one per core) or to the Dask `scheduler`
     at that address; the numbers depend on neither. The totals so far are kept in the file
@@ -103,8 +106,8 @@ def _open_link(
 def _default_drops(link: Link) -> int:
     if link.grid is None:
         return DEFAULT_DROPS
-    drops = round(OFDM_VECTORS / link.vectors_per_channel)
-    return min(max(drops, _FEWEST_DEFAULT_DROPS), DEFAULT_DROPS)
+    vectors, most = _IDEAL_OFDM_BUDGET if link.receiver == "ideal" else _ESTIMATING_OFDM_BUDGET
+    return min(max(vectors // link.vectors_per_channel, _FEWEST_DEFAULT_DROPS), most)
 
 
 def _listed(name: str, values: Any) -> list:
