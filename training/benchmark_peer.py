@@ -1,5 +1,7 @@
 """PyTorch's side of the peer that `onebit bench` compares the kernel with."""
 
+from functools import partial
+
 import torch
 
 
@@ -10,6 +12,15 @@ class TorchOperations:
     array = staticmethod(torch.from_numpy)
     conj = staticmethod(torch.conj_physical)
     stack = staticmethod(torch.stack)
+    join = staticmethod(torch.cat)
+    sign = staticmethod(torch.sign)
+    inv = staticmethod(torch.linalg.inv)
+    ifft = staticmethod(partial(torch.fft.ifft, norm="ortho"))
+    fft = staticmethod(partial(torch.fft.fft, norm="ortho"))
+
+    @staticmethod
+    def permuted(values: torch.Tensor, axes: tuple[int, ...]) -> torch.Tensor:
+        return values.permute(axes).contiguous()
 
     @staticmethod
     def as_real(values: torch.Tensor) -> torch.Tensor:

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from gnuradio import onebit
-from gnuradio.onebit.benchmark import peers, report, suite
+from gnuradio.onebit.benchmark import ofdm_peer, peers, report, suite
 from gnuradio.onebit.benchmark.timing import Rate
 from gnuradio.onebit.benchmark.workload import Workload
 from gnuradio.onebit.cli.main import main
@@ -30,7 +30,9 @@ def test_a_rate_is_a_median_with_half_its_interquartile_range():
     assert Rate.of([8, 9, 10, 11, 1000]) == Rate(10, 0.1)
 
 
-def test_one_run_reports_every_case(capsys, tmp_path):
+def test_one_run_reports_every_case(capsys, tmp_path, monkeypatch):
+    full_size = suite.ofdm_workload
+    monkeypatch.setattr(suite, "ofdm_workload", lambda *_, **__: full_size("256,144,8", 32, 4))
     assert main(["bench", *BRIEFLY, "--json", "--plot", str(tmp_path / "bench.png")]) == 0
     result = json.loads(capsys.readouterr().out)
     assert {row["case"] for row in result["rows"]} == set(suite.RATE_CASES)
@@ -61,3 +63,26 @@ def test_a_users_own_workload_replaces_the_table(capsys):
 def test_bad_arguments_are_named(capsys, words, cause):
     assert main(["bench", *words]) == 2
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("by_matmul", [False, True])
+@pytest.mark.parametrize("library", peers.libraries(), ids=lambda ops: ops.name.split()[0])
+def test_an_ofdm_peer_does_the_kernels_work(library, by_matmul):
+    work = suite.ofdm_workload("32,18,4", 32, 4)
+    channels, symbols = work.draw(0)
+    x, beta = work.kernel(1).precode(channels, symbols)
+    fields, grid = work.parameters().to_dict(), onebit.OfdmGrid.of(work.grid)
+    arrays = map(library.array, (channels, symbols))
+    peer_x, peer_beta = ofdm_peer.precode(library, fields, grid, by_matmul, *arrays)
+    assert np.isclose(np.asarray(peer_x), x).all(axis=(2, 3)).mean() > 0.9
+    np.testing.assert_allclose(np.asarray(peer_beta), beta, rtol=1e-4)
+    assert work.frame_vectors == 14 * 36
+
+
+def test_an_ofdm_workload_takes_the_set_for_its_size(capsys):
+    words = ["--ofdm", "32,18,4", "--antennas", "32", "--users", "4", "kernel", "block", "memory"]
+    assert main(["bench", *words, *BRIEFLY, "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["workload"]["precoder"] == "held-gain-ofdm-32x4-16qam-fast"
+    assert [row["case"] for row in result["rows"]] == ["kernel", "block"]
+    assert result["memory"][-1]["vectors"] >= 10_000

@@ -36,6 +36,19 @@ problem::problem(size_t user_count, size_t antenna_count, size_t per_channel, si
 {
 }
 
+ofdm_problem::ofdm_problem(size_t user_count,
+                           size_t antenna_count,
+                           const ofdm_grid& sizes,
+                           size_t per_channel,
+                           size_t channel_count)
+    : problem(sizes.subcarriers * user_count, antenna_count, per_channel, channel_count),
+      grid(sizes)
+{
+    users = user_count;
+    subcarriers = grid.subcarriers;
+    samples = grid.fft_size + grid.cyclic_prefix;
+}
+
 std::string problem::describe() const
 {
     return std::to_string(antennas) + "x" + std::to_string(users) + ", " + std::to_string(length) +
@@ -43,14 +56,14 @@ std::string problem::describe() const
 }
 
 result::result(const problem& given)
-    : antennas(given.antennas), x(given.vectors() * antennas, NAN), beta(given.vectors(), NAN),
-      faults(given.vectors(), fault::bad_symbols)
+    : width(given.samples * given.antennas), x(given.vectors() * width, NAN),
+      beta(given.vectors(), NAN), faults(given.vectors(), fault::bad_symbols)
 {
 }
 
 bool result::same(const result& other, size_t first, size_t end) const
 {
-    return same_bits(x, other.x, first * antennas, end * antennas) &&
+    return same_bits(x, other.x, first * width, end * width) &&
            same_bits(beta, other.beta, first, end) && same_bits(faults, other.faults, first, end);
 }
 
@@ -66,9 +79,9 @@ bool result::finite() const
 batch part_of(const problem& given, result& out, size_t first, size_t end)
 {
     batch work;
-    work.channels = &given.channels[first / given.length * given.users * given.antennas];
-    work.symbols = &given.symbols[first * given.users];
-    work.x = &out.x[first * given.antennas];
+    work.channels = &given.channels[first / given.length * given.symbol_size() * given.antennas];
+    work.symbols = &given.symbols[first * given.symbol_size()];
+    work.x = &out.x[first * out.width];
     work.beta = &out.beta[first];
     work.faults = &out.faults[first];
     work.vectors = end - first;
@@ -95,6 +108,37 @@ result precode(const algorithm_settings& settings, const problem& given)
 {
     batch_precoder precoder = precoder_for(given, settings);
     return precode(precoder, given);
+}
+
+ofdm_batch_precoder
+precoder_for(const ofdm_problem& given, const algorithm_settings& settings, int threads)
+{
+    return { static_cast<int>(given.users),
+             static_cast<int>(given.antennas),
+             given.grid,
+             settings,
+             1.0,
+             threads };
+}
+
+result precode(const algorithm_settings& settings, const ofdm_problem& given)
+{
+    result out(given);
+    out.fault_count =
+        precoder_for(given, settings).precode(part_of(given, out, 0, given.vectors()));
+    return out;
+}
+
+held_gain_ofdm_settings two_ofdm_sweeps()
+{
+    held_gain_ofdm_settings settings;
+    settings.gain = 0.55F;
+    settings.start = 2.0F;
+    settings.tau = { 1.0F, 9.0F };
+    settings.push = { 0.5F, 0.7F };
+    settings.memory = { 0.4F, 0.3F };
+    settings.stretch = { 0.0F, 0.0F };
+    return settings;
 }
 
 c2po_settings c2po_for(size_t antennas, size_t iterations)

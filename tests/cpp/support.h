@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/onebit/batch_precoder.h>
+#include <gnuradio/onebit/ofdm_batch_precoder.h>
 
 #include <gtest/gtest.h>
 
@@ -18,7 +19,8 @@ using cfloat = std::complex<float>;
 struct problem {
     problem(size_t user_count, size_t antenna_count, size_t per_channel, size_t channel_count = 2);
 
-    size_t vectors() const { return symbols.size() / users; }
+    size_t vectors() const { return symbols.size() / symbol_size(); }
+    size_t symbol_size() const { return subcarriers * users; }
     cfloat* row(size_t channel, size_t user)
     {
         return &channels[(channel * users + user) * antennas];
@@ -28,8 +30,21 @@ struct problem {
     size_t users;
     size_t antennas;
     size_t length;
+    size_t subcarriers = 1;
+    size_t samples = 1; ///< of x, for each vector
     std::vector<cfloat> channels;
     std::vector<cfloat> symbols;
+};
+
+/// Its vectors are OFDM symbols.
+struct ofdm_problem : problem {
+    ofdm_problem(size_t user_count,
+                 size_t antenna_count,
+                 const ofdm_grid& sizes,
+                 size_t per_channel,
+                 size_t channel_count = 2);
+
+    ofdm_grid grid;
 };
 
 /// Starts out as NaN, so that whatever is not written shows.
@@ -41,7 +56,7 @@ struct result {
     bool same(const result& other) const { return same(other, 0, beta.size()); }
     bool finite() const;
 
-    size_t antennas;
+    size_t width; ///< of x, for each vector
     std::vector<cfloat> x;
     std::vector<cfloat> beta;
     std::vector<fault> faults;
@@ -56,6 +71,11 @@ precoder_for(const problem& given, const algorithm_settings& settings, int threa
 result precode(batch_precoder& precoder, const problem& given);
 result precode(const algorithm_settings& settings, const problem& given);
 
+ofdm_batch_precoder
+precoder_for(const ofdm_problem& given, const algorithm_settings& settings, int threads = 1);
+result precode(const algorithm_settings& settings, const ofdm_problem& given);
+
+held_gain_ofdm_settings two_ofdm_sweeps();
 c2po_settings c2po_for(size_t antennas, size_t iterations = 3);
 
 struct algorithm {

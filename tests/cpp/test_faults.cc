@@ -32,7 +32,7 @@ void for_each_case(const std::function<void(const algorithm&, const problem&)>& 
 
 bool in_alphabet(const result& out)
 {
-    const auto level = static_cast<float>(std::sqrt(0.5 / static_cast<double>(out.antennas)));
+    const auto level = static_cast<float>(std::sqrt(0.5 / static_cast<double>(out.width)));
     return std::all_of(out.x.begin(), out.x.end(), [&](cfloat z) {
         return std::abs(z.real()) == level && std::abs(z.imag()) == level;
     });
@@ -40,8 +40,8 @@ bool in_alphabet(const result& out)
 
 bool is_silent(const result& out, size_t vector)
 {
-    const cfloat* x = &out.x[vector * out.antennas];
-    return std::all_of(x, x + out.antennas, [](cfloat z) { return z == 0.0F; });
+    const cfloat* x = &out.x[vector * out.width];
+    return std::all_of(x, x + out.width, [](cfloat z) { return z == 0.0F; });
 }
 
 /// Vectors [first, end) of `damaged` have the fault, and the others are as they were in `clean`.

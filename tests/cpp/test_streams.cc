@@ -143,5 +143,16 @@ TEST(batches, allocate_nothing_and_leave_denormals_as_they_were)
     EXPECT_GT(smallest / 4, 0.0F);
 }
 
+TEST(batches, allocate_nothing_with_ofdm_either)
+{
+    const ofdm_problem given(2, 100, { 48, 36, 4 }, 14, 3);
+    result out(given);
+    ofdm_batch_precoder precoder = precoder_for(given, two_ofdm_sweeps(), 2);
+    const size_t before = allocations;
+    precoder.precode(part_of(given, out, 0, given.vectors()));
+    EXPECT_EQ(allocations - before, 0U);
+    EXPECT_TRUE(out.finite());
+}
+
 } // namespace
 } // namespace gr::onebit::tests

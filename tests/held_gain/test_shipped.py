@@ -1,5 +1,7 @@
 """What the shipped held-gain sets promise, on drops that training never saw."""
 
+import re
+
 import numpy as np
 import pytest
 from gnuradio import onebit
@@ -9,7 +11,7 @@ from gnuradio.onebit.link.modulation import get_modulation
 from scipy.io import loadmat
 
 FAST, BEST = "held-gain-128x8-16qam-fast", "held-gain-128x8-16qam-best"
-SETS = [name for name in onebit.shipped_parameters() if name.startswith("held-gain")]
+SETS = [name for name in onebit.shipped_parameters() if re.match(r"held-gain-\d", name)]
 
 
 def score(name, channels, modulation="16qam", vectors=16):

@@ -41,12 +41,12 @@ def held_gain(fields, grid, channel, symbols, power=1.0):
     order = np.argsort(-np.sum(abs(h) ** 2, axis=(0, 2)), kind="stable")
     h *= np.array([served_users(matrix, order, fields["weakest_user"]) for matrix in h])[..., None]
 
-    inverse = np.linalg.pinv(h)
+    adjoint = h.conj().swapaxes(1, 2)
+    inverse = adjoint @ np.linalg.pinv(h @ adjoint, 1e-12)  # exactly 0 for a dead antenna
     norms = np.sqrt(np.sum(abs(inverse) ** 2, axis=(0, 2)) / grid.fft_size)
     gain = fields["gain"] * np.sqrt(2) * norms.sum() / (norms**2).sum()
     if (norms**2).sum() * grid.fft_size * antennas / np.count_nonzero(h.any(axis=2)) > 8:
         fields = for_ill_conditioned(fields) | {"regularization": fields["regularization"]}
-    adjoint = h.conj().swapaxes(1, 2)
     loading = fields["regularization"] * antennas * np.eye(users)
     corrections = adjoint @ np.linalg.pinv(h @ adjoint + loading)
     own = np.einsum("kbu,kub->b", corrections, h).real / grid.subcarriers

@@ -40,8 +40,8 @@ def source(items, tags=()):
 class Valve(GeneralBlock):
     """Lets the test decide how many symbols the precoder has seen."""
 
-    def __init__(self):
-        super().__init__("valve", [vector(np.complex64, USERS)], [vector(np.complex64, USERS)])
+    def __init__(self, width=USERS):
+        super().__init__("valve", [vector(np.complex64, width)], [vector(np.complex64, width)])
         self.allowed = 0
 
     def general_work(self, inputs, outputs):
@@ -68,10 +68,14 @@ class Bench:
         x = np.array(self.x_sink.data(), np.complex64).reshape(-1, ANTENNAS)
         return x, np.array(self.beta_sink.data(), np.complex64)
 
-    def advance_to(self, count):
+    def advance_to(self, count, samples_each=1):
         self.valve.allowed = count
         wait_until(
-            lambda: len(self.beta_sink.data()) == len(self.x_sink.data()) / ANTENNAS == count
+            lambda: (
+                len(self.beta_sink.data())
+                == len(self.x_sink.data()) / ANTENNAS
+                == count * samples_each
+            )
         )
 
     def post(self, port, message):

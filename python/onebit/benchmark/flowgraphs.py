@@ -4,13 +4,14 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, gr
 
 from .. import _native
-from ..blocks.precoder import precoder
+from ..blocks.precoder import ofdm_precoder, precoder
 from ..evaluation import simulate
 from .timing import Sampler
 from .workload import Workload, forced_target
@@ -32,22 +33,23 @@ class _Bench(gr.top_block):
     ) -> None:
         super().__init__()
         channels, symbols = work.draw(_REPLAYED_BYTES)
+        make = partial(ofdm_precoder, grid=work.grid) if work.grid else precoder
         with forced_target(work.target):
-            self.block = precoder(
+            self.block = make(
                 work.users,
                 work.antennas,
-                work.parameters(),
-                work.symbols_per_channel,
+                parameters=work.parameters(),
+                symbols_per_channel=work.symbols_per_channel,
                 threads=work.threads,
                 buffer_items=buffer_items,
             )
         source, sink = ends or (
-            blocks.vector_source_c(symbols.ravel(), True, work.users),
+            blocks.vector_source_c(symbols.ravel(), True, symbols[0, 0].size),
             blocks.null_sink(gr.sizeof_gr_complex * work.antennas),
         )
         if buffer_items:  # the block's input buffer belongs to the source
             source.set_max_output_buffer(0, buffer_items)
-        estimates = blocks.vector_source_c(channels.ravel(), True, work.users * work.antennas)
+        estimates = blocks.vector_source_c(channels.ravel(), True, channels[0].size)
         self.connect(source, self.block, sink)
         self.connect(estimates, (self.block, 1))
         self.connect((self.block, 1), blocks.null_sink(gr.sizeof_gr_complex))

@@ -1,4 +1,4 @@
-"""C2PO in batched single-precision NumPy and PyTorch, as fast as we can make it.
+"""C2PO and OFDM held gain in batched single-precision NumPy and PyTorch, at their fastest.
 
 Each library runs every formulation at every batch size, and is credited with its best. This runs in
 a process of its own, the only sure way to hold a BLAS library to one core.
@@ -16,11 +16,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
+from ..link.ofdm import OfdmGrid
+from . import ofdm_peer
 from .timing import Rate, measure, repeat
 from .workload import Workload
 
 _BATCH_SIZES = (4, 16, 64, 256)  # channels in one call
+_OFDM_BATCH_SIZES = (4, 12)
 _DATA_BYTES = 16 << 20
 _FINALISTS = 2
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
@@ -33,6 +37,15 @@ class NumpyOperations:
     array = staticmethod(np.asarray)
     conj = staticmethod(np.conj)
     stack = staticmethod(np.stack)
+    join = staticmethod(np.concatenate)
+    sign = staticmethod(np.sign)
+    inv = staticmethod(np.linalg.inv)
+    ifft = staticmethod(partial(fft.ifft, norm="ortho"))  # NumPy's own is double precision
+    fft = staticmethod(partial(fft.fft, norm="ortho"))
+
+    @staticmethod
+    def permuted(values: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+        return np.ascontiguousarray(values.transpose(axes))
 
     @staticmethod
     def as_real(values: np.ndarray) -> np.ndarray:
@@ -111,24 +124,31 @@ def libraries() -> list[Any]:
 
 def _best_of(ops: Any, work: Workload, seconds: float) -> dict[str, Any]:
     fields = work.parameters().to_dict()
-    channels, symbols = map(ops.array, work.draw(_DATA_BYTES))
+    channels, symbols = map(ops.array, work.draw(_DATA_BYTES * (2 if work.grid else 1)))
 
-    def run(real: bool, size: int, starts: Any) -> None:
+    sizes: tuple[int, ...]
+    if work.grid:
+        method = partial(ofdm_peer.precode, ops, fields, OfdmGrid.of(work.grid))
+        sizes, forms = _OFDM_BATCH_SIZES, ("products along subcarriers", "matrix products")
+    else:
+        method = partial(precode, ops, fields)
+        sizes, forms = _BATCH_SIZES, ("complex products", "real products")
+
+    def run(form: bool, size: int, starts: Any) -> None:
         first = next(starts)
-        precode(ops, fields, real, channels[first : first + size], symbols[first : first + size])
+        method(form, channels[first : first + size], symbols[first : first + size])
 
     samplers = {}
-    for real, size in itertools.product((False, True), _BATCH_SIZES):
+    for form, size in itertools.product((False, True), sizes):
         size = min(size, len(channels))
         starts = itertools.cycle(range(0, len(channels) - size + 1, size))
-        vectors = size * work.symbols_per_channel
-        samplers[real, size] = repeat(partial(run, real, size, starts), vectors)
+        samplers[form, size] = repeat(partial(run, form, size, starts), size * work.frame_vectors)
     heats = measure(samplers, seconds / len(samplers))
     finalists = sorted(heats, key=lambda key: -heats[key].median)[:_FINALISTS]
     final = measure({key: samplers[key] for key in finalists}, seconds / _FINALISTS)
-    real, size = max(final, key=lambda key: final[key].median)
-    name = f"{ops.name}, {'real' if real else 'complex'} products, {size} channels a call"
-    return {"name": name, **asdict(final[real, size])}
+    form, size = max(final, key=lambda key: final[key].median)
+    name = f"{ops.name}, {forms[form]}, {size} channels a call"
+    return {"name": name, **asdict(final[form, size])}
 
 
 def measure_peers(works: list[Workload], seconds: float) -> dict[Workload, dict[str, Rate]]:

@@ -16,13 +16,16 @@ _AGAINST = {"peak": "FMA peak", "peer": "fastest peer", "kernel": "C2PO kernel"}
 def as_text(report: Report) -> str:
     work = report["workload"]
     precoder = work["precoder"] or f"C2PO with {work['iterations']} iterations"
+    symbols = f"symbols of {work['grid']}" if work["grid"] else "vectors"
     parts = [
         [
             f"{report['processor']}, {report['cores']} cores, SIMD target {report['simd_target']}",
             f"Unless stated: {work['antennas']}x{work['users']}, {precoder}, "
-            f"{work['symbols_per_channel']} vectors per channel, threads={work['threads']}",
+            f"{work['symbols_per_channel']} {symbols} per channel, threads={work['threads']}",
         ]
     ]
+    if any(row["workload"]["grid"] for row in report.get("rows", ())):
+        parts[0].append("With OFDM, the vectors are time samples, those of the prefix included")
     for key, describe in (
         ("peak_flops", _peak_lines),
         ("rows", _row_lines),
@@ -58,6 +61,7 @@ def _row_lines(rows: list[Report]) -> list[str]:
         if row["goal"] is not None:
             goal = f"{_ratio(row['goal'], row['against']):>5} {'met' if row['met'] else 'MISSED'}"
         against = "kernel" if row["case"] == "block" else _AGAINST[row["against"]]
+        against = row["against_title"] or against
         lines.append(
             f"{row['case']:<10} {row['title']:<24}{_rate(row['vectors_per_second'], row['spread'])}"
             f"{_ratio(row['ratio'], row['against']):>8}  {against:<14}{goal}"
@@ -65,10 +69,14 @@ def _row_lines(rows: list[Report]) -> list[str]:
     return lines
 
 
+def _peer_work(peer: Report) -> str:
+    return peer["grid"] or f"{peer['symbols_per_channel']} per channel"
+
+
 def _peer_lines(peers: list[Report]) -> list[str]:
     lines = []
     for peer in peers:
-        title = f"peer, {peer['symbols_per_channel']} per channel"
+        title = f"peer, {_peer_work(peer)}"
         lines.append(f"{title:<35}{_rate(peer['median'], peer['spread'])}  {peer['name']}")
     return lines
 
@@ -119,7 +127,7 @@ def draw(report: Report, path: PathLike) -> None:
 
     panels = [("rows", _draw_rates), ("scaling", _draw_scaling), ("latency", _draw_latency)]
     panels = [(key, panel) for key, panel in panels if key in report]
-    with plotting.figure(path, size=(4.2 * len(panels), 4.2)) as figure:
+    with plotting.figure(path, size=(4.4 * len(panels), 5.6)) as figure:
         figure.suptitle(plotting.literal(f"{report['processor']}, {report['simd_target']}"))
         for index, (_, panel) in enumerate(panels, 1):
             panel(figure.add_subplot(1, len(panels), index), report)
@@ -131,7 +139,7 @@ def _draw_rates(axes: "Axes", report: Report) -> None:
     rows = [row for row in report["rows"] if row["case"] != "sizes"]
     bars = {row["title"]: (row["vectors_per_second"], "C0") for row in rows or report["rows"]}
     for peer in report["peers"]:
-        title = f"{peer['name'].split()[0]}, {peer['symbols_per_channel']} per channel"
+        title = f"{peer['name'].split()[0]}, {_peer_work(peer)}"
         bars[title] = (peer["median"], "C1")
     rates, colours = zip(*bars.values(), strict=True)
     drawn = axes.barh(list(map(literal, bars)), [rate / 1e6 for rate in rates], color=colours)

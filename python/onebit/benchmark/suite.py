@@ -1,5 +1,6 @@
 """The benchmark's cases and their goals, and running them into one JSON-able report."""
 
+import math
 import os
 import platform
 from collections.abc import Callable, Collection
@@ -8,13 +9,24 @@ from pathlib import Path
 from typing import Any
 
 from .. import _native
+from ..link.ofdm import SYMBOLS_PER_FRAME, OfdmGrid
 from . import flowgraphs
 from .peers import measure_peers
 from .timing import Rate, Sampler, measure
 from .workload import Workload, kernel_sampler, peak_sampler
 
 FORMAT, VERSION = "gr-onebit-benchmark", 1
-RATE_CASES = ("kernel", "sizes", "targets", "threads", "peers", "block", "link", "held-gain")
+RATE_CASES = (
+    "kernel",
+    "sizes",
+    "targets",
+    "threads",
+    "peers",
+    "block",
+    "link",
+    "held-gain",
+    "ofdm",
+)
 CASES = (*RATE_CASES, "latency", "scaling", "memory")
 
 USUAL = Workload()
@@ -35,6 +47,7 @@ class Row:
     subject: Subject
     against: Subject
     goal: float | None = None
+    against_title: str = ""  # where the usual one for that kind of subject would mislead
 
 
 def _against_peak(case: str, title: str, work: Workload, goal: float | None = None) -> Row:
@@ -66,18 +79,52 @@ def standard_rows() -> list[Row]:
     for kind, goal in (("fast", 1 / 3), ("best", 1 / 12)):
         subject = ("kernel", replace(USUAL, precoder=f"held-gain-128x8-16qam-{kind}"))
         rows.append(Row("held-gain", f"held gain, {kind}", subject, usual, goal))
-    return rows
+    return rows + _ofdm_rows()
+
+
+def ofdm_workload(grid: str, antennas: int = 128, users: int = 8, kind: str = "fast") -> Workload:
+    name = f"held-gain-ofdm-{antennas}x{users}-16qam-{kind}"
+    return Workload(
+        antennas, users, symbols_per_channel=SYMBOLS_PER_FRAME, precoder=name, grid=grid
+    )
+
+
+def _ofdm_rows() -> list[Row]:
+    small, narrow = ofdm_workload("lte-1.4mhz", 32, 4), ofdm_workload("lte-1.4mhz")
+    rows = [
+        Row("ofdm", title, ("kernel", work), ("kernel", USUAL), goal)
+        for title, work, goal in (
+            ("32x4, lte-1.4mhz", small, 2.5),
+            ("lte-1.4mhz", narrow, 0.5),
+            ("lte-5mhz", ofdm_workload("lte-5mhz"), 0.35),
+            ("lte-1.4mhz, best", ofdm_workload("lte-1.4mhz", kind="best"), None),
+        )
+    ]
+    kernel = ("kernel", narrow)
+    for grid in ("lte-10mhz", "lte-20mhz"):
+        # A symbol's time may grow as N log N, and so a sample's as log N.
+        goal = math.log(OfdmGrid.of(narrow.grid).fft_size, OfdmGrid.of(grid).fft_size)
+        rows.append(Row("ofdm", grid, ("kernel", ofdm_workload(grid)), kernel, goal, narrow.grid))
+    two = ("kernel", replace(narrow, threads=2))
+    return [
+        *rows,
+        Row("ofdm", "lte-1.4mhz, 2 threads", two, kernel, 1.7, "1 thread"),
+        Row("ofdm", "lte-1.4mhz, block", ("block", narrow), kernel, None, "kernel"),
+        Row("ofdm", "lte-1.4mhz", kernel, ("peer", narrow)),
+    ]
 
 
 def custom_rows(work: Workload) -> list[Row]:
-    """For a workload of the user's. Only C2PO has a flop count, and peers."""
+    """For a workload of the user's. Only C2PO has a flop count, and not every set has peers."""
     kernel = ("kernel", work)
     rows = [Row("block", "block in a flowgraph", ("block", work), kernel)]
-    if work.parameters().algorithm != "c2po":
-        c2po = ("kernel", Workload(work.antennas, work.users, 4, work.symbols_per_channel))
-        return [Row("kernel", work.parameters().name, kernel, c2po), *rows]
-    peers = Row("peers", "kernel", kernel, ("peer", work))
-    return [_against_peak("kernel", "kernel", work), peers, *rows]
+    algorithm = work.parameters().algorithm
+    if algorithm in ("c2po", "held-gain-ofdm"):
+        rows.insert(0, Row("peers", "kernel", kernel, ("peer", work)))
+    if algorithm == "c2po":
+        return [_against_peak("kernel", "kernel", work), *rows]
+    c2po = USUAL if work.grid else Workload(work.antennas, work.users, 4, work.symbols_per_channel)
+    return [Row("kernel", work.parameters().name, kernel, ("kernel", c2po)), *rows]
 
 
 def run(
@@ -132,7 +179,12 @@ def _measure_rows(rows: list[Row], seconds: float) -> dict[str, Any]:
         "peak_flops": {target: asdict(rates[target]) for target in targets},
         "rows": [_result(row, rate_of(*row.subject), rate_of(*row.against)) for row in rows],
         "peers": [
-            {"name": name, "symbols_per_channel": work.symbols_per_channel, **asdict(rate)}
+            {
+                "name": name,
+                "symbols_per_channel": work.symbols_per_channel,
+                "grid": work.grid,
+                **asdict(rate),
+            }
             for work, found in peers.items()
             for name, rate in found.items()
         ],
@@ -157,6 +209,7 @@ def _result(row: Row, rate: Rate, reference: Rate) -> dict[str, Any]:
         "vectors_per_second": rate.median,
         "spread": rate.spread,
         "against": row.against[0],
+        "against_title": row.against_title,
         "ratio": ratio,
         "goal": row.goal,
         "met": None if row.goal is None else ratio >= row.goal,

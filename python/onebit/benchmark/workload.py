@@ -10,18 +10,25 @@ import numpy as np
 from .. import _native
 from ..channels import generate_channels
 from ..link.modulation import get_modulation
+from ..link.ofdm import OfdmGrid
 from ..precoding.batch import BatchPrecoder
+from ..precoding.ofdm import OfdmPrecoder
 from ..precoding.parameters import Parameters
 from .timing import Sampler, repeat
 
 # Channels and outputs of one call, for each thread: far more than a core's own caches hold.
 _BATCH_BYTES = 16 << 20
+_LEAST_OFDM_FRAMES = 2  # or one channel would stay in the cache from call to call
 _PEAK_STEPS = 100_000
 
 
 @dataclass(frozen=True)
 class Workload:
-    """C2PO with `iterations`, unless `precoder` names a set. Speed does not depend on tau."""
+    """C2PO with `iterations`, unless `precoder` names a set. Speed does not depend on tau.
+
+    With an OFDM `grid`, a channel lasts `symbols_per_channel` OFDM symbols, and the vectors that a
+    rate counts are time samples, those of the prefix included.
+    """
 
     antennas: int = 128
     users: int = 8
@@ -30,6 +37,16 @@ class Workload:
     threads: int = 1
     target: str = ""  # the default one
     precoder: str = ""
+    grid: str = ""
+
+    @property
+    def subcarriers(self) -> int:
+        return OfdmGrid.of(self.grid).subcarriers if self.grid else 1
+
+    @property
+    def frame_vectors(self) -> int:
+        """The vectors of x that one channel carries."""
+        return self.symbols_per_channel * (OfdmGrid.of(self.grid).symbol_length if self.grid else 1)
 
     @property
     def flops(self) -> int:
@@ -52,12 +69,21 @@ class Workload:
         )
 
     def draw(self, total_bytes: int) -> tuple[np.ndarray, np.ndarray]:
-        """Rayleigh channels [K,U,B] and 16-QAM symbols [K,L,U] that, with x, fill that memory."""
-        per_channel = 8 * self.antennas * (self.users + self.symbols_per_channel)
-        count = max(total_bytes // per_channel, self.threads)
-        channels = generate_channels("rayleigh", self.users, self.antennas, count)
-        shape = (count, self.symbols_per_channel, self.users)
+        """Rayleigh channels and 16-QAM symbols for `kernel` that, with x, fill that memory."""
+        per_channel = 8 * self.antennas * (self.users * self.subcarriers + self.frame_vectors)
+        least = self.threads * (_LEAST_OFDM_FRAMES if self.grid else 1)
+        count = max(total_bytes // per_channel, least)
+        channels = generate_channels(
+            "rayleigh", self.users, self.antennas, count, grid=self.grid or None
+        )
+        shape = (count, self.symbols_per_channel, *channels.shape[1:-1])
         return channels, np.random.default_rng(0).choice(get_modulation("16qam").points, shape)
+
+    def kernel(self, threads: int) -> BatchPrecoder | OfdmPrecoder:
+        size = self.users, self.antennas
+        if self.grid:
+            return OfdmPrecoder(*size, self.grid, self.parameters(), threads=threads)
+        return BatchPrecoder(*size, self.parameters(), threads=threads)
 
 
 @contextmanager
@@ -71,17 +97,16 @@ def forced_target(target: str) -> Iterator[None]:
 
 
 def kernel_sampler(work: Workload) -> Sampler:
-    """BatchPrecoder, writing x and beta."""
+    """The precoder on arrays, writing x and beta."""
     channels, symbols = work.draw(_BATCH_BYTES * work.threads)
     with forced_target(work.target):
-        alone, kernel = (
-            BatchPrecoder(work.users, work.antennas, work.parameters(), threads=threads)
-            for threads in (1, work.threads)
-        )
+        alone, kernel = work.kernel(1), work.kernel(work.threads)
     out = kernel.precode(channels, symbols)
     if work.threads > 1 and not all(map(np.array_equal, out, alone.precode(channels, symbols))):
         raise RuntimeError(f"the output of {work.threads} threads differs from that of one")
-    return repeat(lambda: kernel.precode(channels, symbols, out), out[1].size)
+    return repeat(
+        lambda: kernel.precode(channels, symbols, out), len(channels) * work.frame_vectors
+    )
 
 
 def peak_sampler(target: str) -> Sampler:

@@ -1,12 +1,13 @@
 """Measure the precoder's speed, against this processor's FMA peak and against NumPy and PyTorch.
 
-Without arguments it runs every case, in about a minute; keep the machine idle meanwhile. Any of the
-workload's options replaces the standard table by a measurement of that workload.
+Without arguments it runs every case, in about two minutes; keep the machine idle meanwhile. Any of
+the workload's options replaces the standard table by a measurement of that workload.
 """
 
 import argparse
 import json
 import sys
+from typing import Any
 
 from .._utils.checks import (
     MAX_ITERATIONS,
@@ -18,7 +19,10 @@ from .._utils.checks import (
 )
 from ..benchmark import report, suite
 from ..benchmark.workload import Workload
-from ..precoding.parameters import Parameters
+from ..evaluation.precoders import default_precoder
+from ..link.ofdm import SYMBOLS_PER_FRAME, check_ofdm_size
+from ..precoding.parameters import Parameters, check_waveform
+from .channel_options import add_grid_argument
 from .streams import logs_to_stderr
 
 _WORKLOAD_OPTIONS = (
@@ -28,8 +32,10 @@ _WORKLOAD_OPTIONS = (
     "symbols_per_channel",
     "threads",
     "precoder",
+    "grid",
 )
 _MAX_SYMBOLS_PER_CHANNEL = 16384
+_MAX_FRAME_ENTRIES = 1 << 27
 _MAX_SECONDS = 600
 
 
@@ -43,12 +49,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the length of the memory case (default: 5e6)",
     )
+    add_grid_argument(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--plot", metavar="FILE", help="draw the rates, scaling and latency")
     workload = parser.add_argument_group("a workload of your own")
     workload.add_argument("--antennas", type=int, metavar="B", help="default: 128, or the set's")
     workload.add_argument("--users", type=int, metavar="U", help="default: 8, or the set's")
-    workload.add_argument("--symbols-per-channel", type=int, metavar="L", help="default: 64")
+    workload.add_argument(
+        "--symbols-per-channel", type=int, metavar="L", help="default: 64, or 14 with --ofdm"
+    )
     workload.add_argument("--threads", type=int, metavar="N", help="default: 1")
     algorithm = workload.add_mutually_exclusive_group()
     algorithm.add_argument("--iterations", type=int, metavar="T", help="of C2PO (default: 4)")
@@ -65,6 +74,8 @@ def run(args: argparse.Namespace) -> int:
         for case in suite.CASES
         if case not in suite.RATE_CASES or any(row.case == case for row in rows)
     ]
+    if work and work.grid:  # these two follow single vectors, and sizes past OFDM's limits
+        offered = [case for case in offered if case not in ("latency", "scaling")]
     cases = [check_choice("a case", case, offered) for case in args.cases]
     cases = cases or (["kernel", "block"] if work else offered)
     if args.plot:
@@ -87,11 +98,17 @@ def _announce(stage: str) -> None:
 
 
 def _custom_workload(args: argparse.Namespace) -> Workload | None:
-    given = {name: value for name in _WORKLOAD_OPTIONS if (value := vars(args)[name]) is not None}
+    given: dict[str, Any] = {name: value for name in _WORKLOAD_OPTIONS if (value := vars(args)[name]) is not None}
     if not given:
         return None
-    if args.precoder is not None:
-        parameters = Parameters.load(args.precoder)
+    if args.grid is not None:
+        if args.iterations is not None:
+            raise ValueError("--iterations is C2PO's: with --ofdm, name a set with --precoder")
+        usual_set = default_precoder(args.grid, args.users, args.antennas, None)
+        given = {"precoder": usual_set, "symbols_per_channel": SYMBOLS_PER_FRAME} | given
+        given["grid"] = str(args.grid)
+    if "precoder" in given:
+        parameters = check_waveform(Parameters.load(given["precoder"]), args.grid)
         trained = {name: getattr(parameters, name) for name in ("antennas", "users", "iterations")}
         given = {name: value for name, value in trained.items() if value} | given
     work = Workload(**given)
@@ -99,4 +116,12 @@ def _custom_workload(args: argparse.Namespace) -> Workload | None:
     check_integer("--iterations", work.iterations, 1, MAX_ITERATIONS)
     check_integer("--symbols-per-channel", work.symbols_per_channel, 1, _MAX_SYMBOLS_PER_CHANNEL)
     check_integer("--threads", work.threads, 1, MAX_THREADS)
+    if work.grid:
+        check_ofdm_size(work.users, work.antennas, work.grid)
+        check_integer(
+            "a frame's samples x antennas",
+            work.frame_vectors * work.antennas,
+            1,
+            _MAX_FRAME_ENTRIES,
+        )
     return work

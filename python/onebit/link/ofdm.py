@@ -113,7 +113,8 @@ def check_ofdm_size(users: object, antennas: object, grid: GridSource) -> tuple[
         )
     if grid.fft_size * users * max(users, antennas) > _native.MAX_OFDM_CHANNEL_ENTRIES:
         raise ValueError(
-            f"fft_size x users x max(users, antennas) must be at most {_native.MAX_OFDM_CHANNEL_ENTRIES}, "
+            "fft_size x users x max(users, antennas) must be at most "
+            f"{_native.MAX_OFDM_CHANNEL_ENTRIES}, "
             f"got {grid.fft_size} x {users} x {max(users, antennas)}"
         )
     return users, antennas, grid
