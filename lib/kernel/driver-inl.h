@@ -71,7 +71,7 @@ public:
     }
 
     /// Some tens of microseconds of work: whole channels if they are short, else whole groups.
-    size_t piece_size(const batch& work) const noexcept override
+    size_t piece_end(const batch& work, size_t first, size_t /*threads*/) const noexcept override
     {
         constexpr size_t products = size_t{ 1 } << 16U;
         constexpr size_t groups = 64;
@@ -79,7 +79,11 @@ public:
         const size_t wanted = std::max<size_t>(products / (d_link.users * d_link.antennas), 1);
         const bool whole = work.symbols_per_channel <= longest_whole_channel;
         const size_t piece = round_up(wanted, whole ? work.symbols_per_channel : 2 * groups);
-        return work.vectors >= 2 * piece ? piece : 0; // waking a thread takes as long as a piece
+        if (work.vectors < 2 * piece) { // waking a thread takes about as long as a piece
+            return work.vectors;
+        }
+        // Pieces are counted from the start of the first channel, to end where channels do.
+        return std::min(first + piece - (work.first_slot + first) % piece, work.vectors);
     }
 
 private:

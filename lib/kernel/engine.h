@@ -20,8 +20,13 @@ public:
     /// Needs a checked batch with first_slot < symbols_per_channel. Returns the number of faults.
     virtual std::size_t precode(const batch& work) noexcept = 0;
 
-    /// How many vectors of that batch a thread should take at a time, or 0 if one should take all.
-    virtual std::size_t piece_size(const batch& work) const noexcept = 0;
+    /// `precode`, where the batch starts on the channel that the last one ended on, unchanged.
+    virtual std::size_t resume(const batch& work) noexcept { return precode(work); }
+
+    /// Where the piece of that batch that starts at vector `first` ends, if so many threads share
+    /// it.
+    virtual std::size_t
+    piece_end(const batch& work, std::size_t first, std::size_t threads) const noexcept = 0;
 };
 
 // One for each algorithm. They throw std::invalid_argument on bad settings.

@@ -151,43 +151,57 @@ public:
 
     size_t precode(const batch& work) noexcept override
     {
+        prepare(work.channels);
+        return resume(work);
+    }
+
+    size_t resume(const batch& work) noexcept override
+    {
         const std::complex<float>* entries = work.channels;
-        size_t faults = 0;
-        size_t slots = work.symbols_per_channel - work.first_slot;
-        for (size_t first = 0; first < work.vectors; slots = work.symbols_per_channel) {
-            const size_t end = first + std::min(slots, work.vectors - first);
-            faults += precode_frame(work, entries, first, end);
+        size_t end = std::min(work.symbols_per_channel - work.first_slot, work.vectors);
+        size_t faults = precode_frame(work, 0, end);
+        while (end < work.vectors) {
+            const size_t first = end;
+            end += std::min(work.symbols_per_channel, work.vectors - first);
             entries += d_sizes.channel;
-            first = end;
+            prepare(entries);
+            faults += precode_frame(work, first, end);
         }
         return faults;
     }
 
-    /// Whole channels where the batch has several short ones, as each piece repeats the set-up.
-    size_t piece_size(const batch& work) const noexcept override
+    /// Whole channels, as each thread must prepare its own, until the last are better shared.
+    size_t piece_end(const batch& work, size_t first, size_t threads) const noexcept override
     {
         constexpr size_t least_entries = size_t{ 1 } << 17U; // work that is worth waking a thread
-        constexpr size_t longest_whole_channel = 64;
-        const bool several = work.first_slot + work.vectors > work.symbols_per_channel;
-        const bool whole = several && work.symbols_per_channel <= longest_whole_channel;
-        const size_t piece = round_up(divide_up(least_entries, d_sizes.channel + d_sizes.x),
-                                      whole ? work.symbols_per_channel : lanes);
-        return work.vectors > piece ? piece : 0;
+        const size_t least = divide_up(least_entries, d_sizes.channel + d_sizes.x);
+        const size_t left = work.vectors - first;
+        const size_t slot = (work.first_slot + first) % work.symbols_per_channel;
+        const size_t to_boundary = round_up(slot + least, work.symbols_per_channel) - slot;
+        const size_t share = round_up(std::max(least, left / (2 * threads)), lanes);
+        const bool whole = to_boundary <= std::max(share, left / threads);
+        return first + std::min(whole ? to_boundary : share, left);
     }
 
 private:
-    size_t
-    precode_frame(const batch& work, const std::complex<float>* entries, size_t first, size_t end)
+    void prepare(const std::complex<float>* entries)
+    {
+        d_usable = d_channel.load(entries);
+        if (d_usable) {
+            d_levels = d_algorithm.prepare(d_channel);
+        }
+    }
+
+    size_t precode_frame(const batch& work, size_t first, size_t end)
     {
         size_t faults = 0;
-        if (!d_channel.load(entries)) {
+        if (!d_usable) {
             for (; first < end; ++first) {
                 faults += report(work, first, fault::bad_channel, 0.0F);
             }
             return faults;
         }
-        const levels sent = d_algorithm.prepare(d_channel);
-        const auto beta = static_cast<float>(d_channel.scale() / sent.gain);
+        const auto beta = static_cast<float>(d_channel.scale() / d_levels.gain);
         const fault state = d_channel.full_rank() ? fault::none : fault::rank_deficient;
         for (; first < end; first += lanes) {
             const size_t count = std::min(lanes, end - first);
@@ -195,7 +209,7 @@ private:
             if (work.x != nullptr) {
                 d_algorithm.precode(d_channel, d_group);
                 d_group.write(
-                    static_cast<float>(sent.amplitude), count, work.x + first * d_sizes.x);
+                    static_cast<float>(d_levels.amplitude), count, work.x + first * d_sizes.x);
             }
             for (size_t i = 0; i < count; ++i) {
                 faults +=
@@ -225,6 +239,8 @@ private:
     Algorithm d_algorithm;
     ofdm_channel d_channel;
     ofdm_group d_group;
+    bool d_usable = false; ///< the present channel
+    levels d_levels{};
 };
 
 std::unique_ptr<engine> make_ofdm(const ofdm_downlink& link, const algorithm_settings& settings)

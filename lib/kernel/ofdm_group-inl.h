@@ -22,14 +22,14 @@ class ofdm_group
 {
 public:
     explicit ofdm_group(const ofdm_downlink& link)
-        : d_link(link), d_fft(link.fft_size), d_times(link.fft_size),
+        : d_link(link), d_fft(link.fft_size), d_places(link.fft_size + 1),
           d_antenna_blocks(link.fft_size | 1U), // odd, to spread over the cache
           d_symbols(link.subcarriers * link.users), d_weights(link.subcarriers * link.users),
           d_residual(link.subcarriers * link.users), d_spectrum(link.fft_size),
           d_x(link.antennas * d_antenna_blocks), d_sample(link.antennas), d_usable(1)
     {
         for (size_t place = 0; place < link.fft_size; ++place) {
-            d_times[place] = d_fft.time_of(place);
+            d_places[d_fft.time_of(place)] = place;
         }
     }
 
@@ -105,14 +105,18 @@ public:
     void write(float amplitude, size_t count, std::complex<float>* to)
     {
         const size_t antennas = d_link.antennas;
+        const size_t stride = 2 * lanes * d_antenna_blocks;
         const size_t symbol_size = d_link.sizes().x;
-        for (size_t place = 0; place < d_link.fft_size; ++place) {
-            for (size_t antenna = 0; antenna < antennas; ++antenna) {
-                const float* x = samples(antenna);
-                store_block(d_sample.data(), antenna, load_block(x, place));
-                __builtin_prefetch(x + 2 * lanes * (place + 1));
+        for (size_t time = 0; time < d_link.fft_size; ++time) {
+            const size_t place = d_places[time];
+            const size_t next = d_places[time + 1];
+            const float* x = samples(0);
+            float* sample = d_sample.data();
+            for (size_t antenna = 0; antenna < antennas; ++antenna, x += stride) {
+                store_block(sample, antenna, load_block(x, place));
+                __builtin_prefetch(x + 2 * lanes * next);
             }
-            std::complex<float>* row = to + (d_link.prefix + d_times[place]) * antennas;
+            std::complex<float>* row = to + (d_link.prefix + time) * antennas;
             vectors_in_lanes::write(d_sample.data(), amplitude, count, antennas, row, symbol_size);
         }
         for (size_t symbol = 0; symbol < count; ++symbol, to += symbol_size) {
@@ -179,7 +183,7 @@ private:
 
     ofdm_downlink d_link;
     lane_fft d_fft;
-    std::vector<size_t> d_times; ///< of each place in the FFT's order
+    std::vector<size_t> d_places; ///< of each time in the FFT's order, and a spare one
     size_t d_antenna_blocks;
     cvec_array d_symbols;
     cvec_array d_weights; ///< w, with g^H w = Z s

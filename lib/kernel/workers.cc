@@ -41,21 +41,24 @@ batch slice(const item_sizes& sizes, const batch& work, std::size_t first, std::
 class shared_batch final : public thread_pool::job
 {
 public:
-    shared_batch(const item_sizes& sizes, const batch& work, const engines& all, std::size_t piece)
-        : d_sizes(sizes), d_work(work), d_engines(all), d_piece(piece)
+    shared_batch(const item_sizes& sizes, const batch& work, const engines& all)
+        : d_sizes(sizes), d_work(work), d_engines(all)
     {
     }
 
     void help(std::size_t worker) noexcept override
     {
         const flush_to_zero no_denormals;
-        // Pieces are counted from the start of the first channel, to end where channels do.
-        const std::size_t missing = d_work.first_slot % d_piece;
-        for (std::size_t piece = d_next++; piece * d_piece < missing + d_work.vectors;
-             piece = d_next++) {
-            const std::size_t first = std::max(piece * d_piece, missing) - missing;
-            const std::size_t end = std::min((piece + 1) * d_piece - missing, d_work.vectors);
-            d_faults += d_engines[worker]->precode(slice(d_sizes, d_work, first, end));
+        engine& own = *d_engines[worker];
+        const std::complex<float>* last_channel = nullptr;
+        for (std::size_t first = d_next; first < d_work.vectors;) {
+            const std::size_t end = own.piece_end(d_work, first, d_engines.size());
+            if (d_next.compare_exchange_weak(first, end)) {
+                const batch piece = slice(d_sizes, d_work, first, end);
+                d_faults += piece.channels == last_channel ? own.resume(piece) : own.precode(piece);
+                last_channel = slice(d_sizes, d_work, end - 1, end).channels;
+                first = d_next;
+            }
         }
     }
 
@@ -65,8 +68,7 @@ private:
     const item_sizes& d_sizes;
     const batch& d_work;
     const engines& d_engines;
-    std::size_t d_piece;
-    std::atomic<std::size_t> d_next{ 0 };
+    std::atomic<std::size_t> d_next{ 0 }; ///< the first vector that nobody has taken
     std::atomic<std::size_t> d_faults{ 0 };
 };
 
@@ -94,8 +96,8 @@ std::size_t workers::precode(const batch& whole)
     }
     const batch work = slice(d_sizes, whole, 0, whole.vectors);
     const std::lock_guard lock(d_mutex);
-    if (const std::size_t piece = d_count > 1 ? d_engines.front()->piece_size(work) : 0) {
-        shared_batch shared(d_sizes, work, d_engines, piece);
+    if (d_count > 1 && d_engines.front()->piece_end(work, 0, d_count) < work.vectors) {
+        shared_batch shared(d_sizes, work, d_engines);
         d_pool.run(shared);
         return shared.faults();
     }

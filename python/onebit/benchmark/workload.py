@@ -72,7 +72,7 @@ class Workload:
         """Rayleigh channels and 16-QAM symbols for `kernel` that, with x, fill that memory."""
         per_channel = 8 * self.antennas * (self.users * self.subcarriers + self.frame_vectors)
         least = self.threads * (_LEAST_OFDM_FRAMES if self.grid else 1)
-        count = max(total_bytes // per_channel, least)
+        count = max(total_bytes // per_channel // self.threads * self.threads, least)
         channels = generate_channels(
             "rayleigh", self.users, self.antennas, count, grid=self.grid or None
         )
