@@ -17,6 +17,30 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::kernel::HWY_NAMESPACE {
 
+/// Brings `size` floats into the second-level cache, a part at each of so many steps.
+class read_ahead
+{
+public:
+    read_ahead(const float* array, size_t size, size_t steps)
+        : d_array(array), d_size(size), d_part(round_up(divide_up(size, steps), cache_line))
+    {
+    }
+
+    HWY_INLINE void step()
+    {
+        for (const size_t end = std::min(d_done + d_part, d_size); d_done < end;
+             d_done += cache_line) {
+            __builtin_prefetch(d_array + d_done, 0, 2);
+        }
+    }
+
+private:
+    const float* d_array;
+    size_t d_size;
+    size_t d_part;
+    size_t d_done = 0;
+};
+
 /// Transforms are unnormalised here. Arrays by user are [subcarrier][row of the channel].
 class ofdm_group
 {
@@ -160,7 +184,18 @@ private:
         const float* weights = d_weights.data();
         const float* columns = link.columns(moved);
         const std::ptrdiff_t to_next = link.columns(next) - columns;
+        // Main memory would deliver these late. For smaller arrays, asking early only costs time.
+        constexpr size_t cached_bytes = size_t{ 12 } << 20U;
+        const bool large = size.antennas * size.fft_size * sizeof(cvec) > cached_bytes;
+        read_ahead x(samples(next), 2 * lanes * size.fft_size, size.subcarriers);
+        read_ahead later_columns(link.columns(std::min(next + 1, size.antennas - 1)),
+                                 2 * size.users * size.subcarriers,
+                                 size.subcarriers);
         for (size_t subcarrier = 0; subcarrier < size.subcarriers; ++subcarrier) {
+            if (large) {
+                x.step();
+                later_columns.step();
+            }
             const size_t bin = size.bin(subcarrier);
             const cvec drop = czero() - load_block(spectrum, bin);
             const float* column = columns + in_bands(subcarrier, size.users);

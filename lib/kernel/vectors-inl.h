@@ -33,6 +33,7 @@ using floats = hn::ScalableTag<float>;
 using vec = hn::Vec<floats>;
 
 constexpr size_t lanes = hn::MaxLanes(floats{});
+constexpr size_t cache_line = 16; // in floats
 
 /// How many complex sums a product keeps in registers: half of the 32 or 16 that there are.
 constexpr size_t tile_size = (HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_NEON) ? 8 : 4;
@@ -202,12 +203,9 @@ public:
     }
 
 private:
-    // Rows a power of two apart would all compete for one set of the cache.
-    static constexpr size_t cache_line = 16;
-
     size_t d_rows;
     size_t d_columns;
-    size_t d_stride;
+    size_t d_stride; // padded: rows a power of two apart would compete for one set of the cache
     hwy::AlignedFreeUniquePtr<float[]> d_data;
     hwy::AlignedFreeUniquePtr<float[]> d_part_sums;
 };
