@@ -98,14 +98,17 @@ def _announce(stage: str) -> None:
 
 
 def _custom_workload(args: argparse.Namespace) -> Workload | None:
-    given: dict[str, Any] = {name: value for name in _WORKLOAD_OPTIONS if (value := vars(args)[name]) is not None}
+    given: dict[str, Any] = {
+        name: value for name in _WORKLOAD_OPTIONS if (value := vars(args)[name]) is not None
+    }
     if not given:
         return None
     if args.grid is not None:
         if args.iterations is not None:
             raise ValueError("--iterations is C2PO's: with --ofdm, name a set with --precoder")
         usual_set = default_precoder(args.grid, args.users, args.antennas, None)
-        given = {"precoder": usual_set, "symbols_per_channel": SYMBOLS_PER_FRAME} | given
+        given.setdefault("precoder", usual_set)
+        given.setdefault("symbols_per_channel", SYMBOLS_PER_FRAME)
         given["grid"] = str(args.grid)
     if "precoder" in given:
         parameters = check_waveform(Parameters.load(given["precoder"]), args.grid)
