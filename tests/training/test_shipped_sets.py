@@ -90,7 +90,9 @@ def test_a_set_is_what_its_name_and_record_say(name):
     record = parameters.to_dict()["training"]
     args = parse_recorded_command(name, record["command"])
 
-    family = args.algorithm if args.tied else f"nno-{args.algorithm}"
+    algorithm = args.algorithm or "c2po"
+    assert parameters.to_dict()["algorithm"] == algorithm and args.grid is None
+    family = algorithm if args.tied else f"nno-{algorithm}"
     assert name.startswith(f"{family}-{args.antennas}x{args.users}-{args.modulation}-")
     assert name.endswith(f"-t{parameters.iterations}") and args.output == f"{name}.json"
     assert set(args.channel) <= set(channel_models())
