@@ -187,6 +187,14 @@ def test_a_version_1_result_opens_and_saves_unchanged(tmp_path):
     assert SweepResult.load(tmp_path / "again.json") == result
 
 
+def test_a_version_1_ofdm_result_opens_and_saves_unchanged(tmp_path):
+    result = SweepResult.load(FIXTURES / "sweep-v1-ofdm.json")
+    assert result.settings["grid"] == "16,8,4"
+    assert result["zf"].power_for_ber[0.01].value == pytest.approx(2.499, abs=1e-3)
+    result.save_json(tmp_path / "again.json")
+    assert SweepResult.load(tmp_path / "again.json") == result
+
+
 def test_a_version_1_checkpoint_opens():
     path = FIXTURES / "sweep-checkpoint-v1.json"
     empty = Totals(
