@@ -3,7 +3,7 @@ find_package(GTest REQUIRED)
 file(GLOB sources CONFIGURE_DEPENDS test_*.cc)
 add_executable(onebit_tests support.cc reference.cc ${sources})
 target_link_libraries(onebit_tests
-    PRIVATE onebit_kernel onebit_parameters onebit_warnings GTest::gtest_main)
+    PRIVATE onebit_kernel onebit_dsp onebit_parameters onebit_warnings GTest::gtest_main)
 target_compile_options(onebit_tests PRIVATE -O1) # quicker to compile
 # The reader looks for the shipped sets beside the binary that holds it.
 file(CREATE_LINK ${PROJECT_SOURCE_DIR}/parameters ${CMAKE_CURRENT_BINARY_DIR}/parameters SYMBOLIC)

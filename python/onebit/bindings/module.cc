@@ -16,6 +16,9 @@ namespace py = pybind11;
 using namespace gr::onebit;
 
 void bind_bench(py::module_& module);
+void bind_link(py::module_& module);
+void bind_ofdm_link(py::module_& module);
+void bind_radio(py::module_& module);
 
 namespace {
 
@@ -175,6 +178,9 @@ PYBIND11_MODULE(_native, module)
     bind_parameters(module);
     bind_precoders(module);
     bind_bench(module);
+    bind_link(module);
+    bind_ofdm_link(module);
+    bind_radio(module);
     module.def("_items_until_end", &items_until_end, without_gil());
 
     module.attr("VERSION") = ONEBIT_VERSION;

@@ -1,0 +1,5 @@
+# The inner loops of the Python blocks. Like the kernel, they know nothing of GNU Radio or Python.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+add_library(onebit_dsp OBJECT ${sources})
+target_include_directories(onebit_dsp PUBLIC ${PROJECT_SOURCE_DIR}/lib)
+target_link_libraries(onebit_dsp PUBLIC hwy::hwy PRIVATE onebit_warnings)
