@@ -2,6 +2,7 @@
 #include "precoder_impl.h"
 
 #include "kernel/checked.h"
+#include "kernel/fixed/word_lengths.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/io_signature.h>
@@ -68,14 +69,16 @@ any_kernel make_kernel(int users,
                        const std::optional<ofdm_grid>& grid,
                        const parameters& set,
                        double power,
-                       int threads)
+                       int threads,
+                       const std::string& arithmetic)
 {
     set.check_waveform(grid.has_value());
     if (grid) {
         return any_kernel(
             std::in_place_index<1>, users, antennas, *grid, set.settings(), power, threads);
     }
-    return any_kernel(std::in_place_index<0>, users, antennas, set.settings(), power, threads);
+    return any_kernel(
+        std::in_place_index<0>, users, antennas, set.settings(), power, threads, arithmetic);
 }
 
 precoder::sptr make_block(int users,
@@ -85,7 +88,8 @@ precoder::sptr make_block(int users,
                           int symbols_per_channel,
                           double power,
                           int threads,
-                          int buffer_items)
+                          int buffer_items,
+                          const std::string& arithmetic)
 {
     // Before the block exists, as its ports are made from these.
     const kernel::item_sizes sizes =
@@ -93,8 +97,16 @@ precoder::sptr make_block(int users,
              : kernel::checked_link(users, antennas, power).sizes();
     checked("symbols_per_channel", symbols_per_channel, 1, std::numeric_limits<int>::max());
     checked("buffer_items", buffer_items, 0, max_buffer_bytes / (antennas * complex_bytes));
-    return gnuradio::make_block_sptr<precoder_impl>(
-        users, antennas, grid, sizes, set, symbols_per_channel, power, threads, buffer_items);
+    return gnuradio::make_block_sptr<precoder_impl>(users,
+                                                    antennas,
+                                                    grid,
+                                                    sizes,
+                                                    set,
+                                                    symbols_per_channel,
+                                                    power,
+                                                    threads,
+                                                    buffer_items,
+                                                    arithmetic);
 }
 
 } // namespace
@@ -107,8 +119,27 @@ precoder::sptr precoder::make(int users,
                               int threads,
                               int buffer_items)
 {
-    return make_block(
-        users, antennas, std::nullopt, set, symbols_per_channel, power, threads, buffer_items);
+    return make(users, antennas, set, symbols_per_channel, power, threads, buffer_items, "float");
+}
+
+precoder::sptr precoder::make(int users,
+                              int antennas,
+                              const parameters& set,
+                              int symbols_per_channel,
+                              double power,
+                              int threads,
+                              int buffer_items,
+                              const std::string& arithmetic)
+{
+    return make_block(users,
+                      antennas,
+                      std::nullopt,
+                      set,
+                      symbols_per_channel,
+                      power,
+                      threads,
+                      buffer_items,
+                      arithmetic);
 }
 
 precoder::sptr precoder::make_ofdm(int users,
@@ -121,7 +152,7 @@ precoder::sptr precoder::make_ofdm(int users,
                                    int buffer_items)
 {
     return make_block(
-        users, antennas, grid, set, symbols_per_channel, power, threads, buffer_items);
+        users, antennas, grid, set, symbols_per_channel, power, threads, buffer_items, "float");
 }
 
 precoder_impl::precoder_impl(int users,
@@ -132,14 +163,16 @@ precoder_impl::precoder_impl(int users,
                              int symbols_per_channel,
                              double power,
                              int threads,
-                             int buffer_items)
+                             int buffer_items,
+                             const std::string& arithmetic)
     : gr::block(grid ? "ofdm_precoder" : "precoder",
                 ports(sizes.symbols, sizes.channel),
                 ports(antennas, 1)),
       d_users(users), d_antennas(antennas), d_sizes(sizes),
       d_samples(static_cast<int>(sizes.x) / antennas),
       d_frame_length(static_cast<std::size_t>(symbols_per_channel)), d_buffer_items(buffer_items),
-      d_kernel(make_kernel(users, antennas, grid, set, power, threads)),
+      d_arithmetic(arithmetic),
+      d_kernel(make_kernel(users, antennas, grid, set, power, threads, arithmetic)),
       d_faults(max_items_per_call)
 {
     warn_of_size(set);
@@ -211,6 +244,7 @@ void precoder_impl::warn_of_size(const parameters& set)
 void precoder_impl::set_parameters(const parameters& set)
 {
     set.check_waveform(is_ofdm());
+    kernel::parse_arithmetic(d_arithmetic, set.settings());
     warn_of_size(set);
     const std::lock_guard lock(d_settings_mutex);
     d_next_settings = set.settings();

@@ -29,7 +29,8 @@ public:
                   int symbols_per_channel,
                   double power,
                   int threads,
-                  int buffer_items);
+                  int buffer_items,
+                  const std::string& arithmetic);
 
     void set_parameters(const parameters& set) override;
     bool try_set_parameters(const std::string& name_or_path) override;
@@ -65,6 +66,7 @@ private:
     const int d_samples; ///< output items for each input item
     const std::size_t d_frame_length;
     const int d_buffer_items; ///< as the user asked
+    const std::string d_arithmetic;
     std::variant<batch_precoder, ofdm_batch_precoder> d_kernel;
 
     std::mutex d_settings_mutex;

@@ -1,6 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 
+set(fixed_point fixed/c2po.cc fixed/held_gain.cc fixed/word_lengths.cc)
+# Fusing a multiplication with an addition would make the targets' results differ.
+set_source_files_properties(${fixed_point} PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
+
 add_library(onebit_kernel OBJECT
+    ${fixed_point}
     batch_precoder.cc
     c2po.cc
     channel.cc

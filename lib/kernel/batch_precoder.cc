@@ -9,11 +9,19 @@
 namespace gr::onebit {
 namespace {
 
-kernel::workers::factory narrowband_engines(const kernel::downlink& link)
+kernel::workers::factory narrowband_engines(const kernel::downlink& link,
+                                            const std::string& arithmetic)
 {
-    return [link](kernel::target where, const algorithm_settings& settings) {
+    return [link, arithmetic](kernel::target where, const algorithm_settings& settings) {
         if (std::holds_alternative<held_gain_ofdm_settings>(settings)) {
             throw std::invalid_argument("held gain for OFDM needs the OFDM precoder");
+        }
+        if (const auto bits = kernel::parse_arithmetic(arithmetic, settings)) {
+            const auto* c2po = std::get_if<c2po_settings>(&settings);
+            return c2po != nullptr
+                       ? kernel::make_fixed_engine(where, link, *c2po, *bits)
+                       : kernel::make_fixed_engine(
+                             where, link, std::get<held_gain_settings>(settings), *bits);
         }
         return std::visit(
             [&](const auto& chosen) { return kernel::make_engine(where, link, chosen); }, settings);
@@ -32,16 +40,29 @@ kernel::workers::factory ofdm_engines(const kernel::ofdm_downlink& link)
 class batch_precoder::impl : public kernel::workers
 {
 public:
-    impl(const kernel::downlink& link, const algorithm_settings& settings, int threads)
-        : workers(link.sizes(), threads, narrowband_engines(link), settings)
+    impl(const kernel::downlink& link,
+         const algorithm_settings& settings,
+         int threads,
+         const std::string& arithmetic)
+        : workers(link.sizes(), threads, narrowband_engines(link, arithmetic), settings)
     {
     }
 };
 
 batch_precoder::batch_precoder(
     int users, int antennas, const algorithm_settings& settings, double power, int threads)
-    : d_impl(
-          std::make_unique<impl>(kernel::checked_link(users, antennas, power), settings, threads))
+    : batch_precoder(users, antennas, settings, power, threads, "float")
+{
+}
+
+batch_precoder::batch_precoder(int users,
+                               int antennas,
+                               const algorithm_settings& settings,
+                               double power,
+                               int threads,
+                               const std::string& arithmetic)
+    : d_impl(std::make_unique<impl>(
+          kernel::checked_link(users, antennas, power), settings, threads, arithmetic))
 {
 }
 

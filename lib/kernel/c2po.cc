@@ -127,9 +127,8 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::onebit::kernel {
-namespace {
 
-void check(const c2po_settings& settings)
+void check_c2po(const c2po_settings& settings)
 {
     const std::size_t iterations = settings.tau.size();
     if (iterations < 1 || iterations > max_iterations) {
@@ -150,19 +149,17 @@ void check(const c2po_settings& settings)
     }
 }
 
-} // namespace
-
 std::unique_ptr<engine>
 make_engine(target where, const downlink& link, const c2po_settings& settings)
 {
-    check(settings);
+    check_c2po(settings);
     return for_target(where, ONEBIT_VERSIONS(make_c2po))(link, settings);
 }
 
 std::unique_ptr<engine>
 make_engine(target where, const downlink& link, const c3po_settings& settings)
 {
-    check(settings);
+    check_c2po(settings);
     return for_target(where, ONEBIT_VERSIONS(make_c3po))(link, settings);
 }
 

@@ -20,7 +20,12 @@ namespace gr::onebit::kernel::HWY_NAMESPACE {
 class channel
 {
 public:
-    explicit channel(const downlink& link);
+    /// Sets h = scale * entries, and gram = h h^H.
+    using copier =
+        void(const std::complex<float>* entries, float scale, matrix& h, matrix& gram, lookahead&);
+
+    /// Without a copier, it takes the quickest.
+    explicit channel(const downlink& link, copier* own = nullptr);
 
     /// Takes [user][antenna]. False means a bad channel, and the rest then means nothing.
     bool load(const std::complex<float>* entries, lookahead& prefetch);
@@ -59,6 +64,7 @@ private:
     bool nearly_orthogonal() const;
     bool has_full_rank();
 
+    copier* d_copier;
     matrix d_h;
     matrix d_gram;
     gram_solver d_solver;

@@ -25,9 +25,9 @@ constexpr double ridge_when_singular = 1e-4;
 
 } // namespace
 
-channel::channel(const downlink& link)
-    : d_h(link.users, link.antennas), d_gram(link.users, link.users), d_solver(link.users),
-      d_energies(d_gram.blocks())
+channel::channel(const downlink& link, copier* own)
+    : d_copier(own), d_h(link.users, link.antennas), d_gram(link.users, link.users),
+      d_solver(link.users), d_energies(d_gram.blocks())
 {
 }
 
@@ -58,7 +58,11 @@ bool channel::load(const std::complex<float>* entries, lookahead& prefetch)
 void channel::copy(const std::complex<float>* entries, int exponent, lookahead& prefetch)
 {
     d_scale = inverse_power_of_two(exponent);
-    copy_with_gram(entries, d_scale, d_h, d_gram, prefetch);
+    if (d_copier != nullptr) {
+        d_copier(entries, d_scale, d_h, d_gram, prefetch);
+    } else {
+        copy_with_gram(entries, d_scale, d_h, d_gram, prefetch);
+    }
     float energy = 0.0F;
     for (size_t user = 0; user < d_h.rows(); ++user) {
         const float own = load_number(d_gram.row(user), user).real();

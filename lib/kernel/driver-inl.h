@@ -49,14 +49,15 @@ HWY_INLINE cvec matched_beta(const channel& link, group& vectors)
 ///     float amplitude() const;   // what is sent is amplitude() * group.x
 ///
 /// A lane's result must not depend on other lanes of vectors_in_lanes, or on earlier groups.
-/// Without BothLayouts, the Layout is always vectors_in_lanes.
-template <class Algorithm, bool BothLayouts = true>
+/// Without BothLayouts, the Layout is always vectors_in_lanes. An Algorithm with OwnOutput keeps x
+/// in a form of its own, and has `void write(size_t vectors, std::complex<float>* x) const`.
+template <class Algorithm, bool BothLayouts = true, bool OwnOutput = false>
 class driver final : public engine
 {
 public:
     template <class Settings>
-    driver(const downlink& link, const Settings& settings)
-        : d_link(link), d_channel(link), d_group(link), d_algorithm(link, settings)
+    driver(const downlink& link, const Settings& settings, channel::copier* copier = nullptr)
+        : d_link(link), d_channel(link, copier), d_group(link), d_algorithm(link, settings)
     {
     }
 
@@ -119,7 +120,7 @@ private:
                 first = end;
                 continue;
             }
-            if constexpr (std::is_same_v<Layout, vectors_in_lanes>) {
+            if constexpr (std::is_same_v<Layout, vectors_in_lanes> && !OwnOutput) {
                 d_channel.sum_parts();
             }
             d_algorithm.prepare(d_channel);
@@ -146,12 +147,17 @@ private:
             write_beta(
                 d_algorithm.template beta<Layout>(d_channel, d_group), count, work.beta + first);
         }
-        Layout::write(d_group.x.data(),
-                      d_algorithm.amplitude(),
-                      count,
-                      d_link.antennas,
-                      work.x + first * d_link.antennas,
-                      d_link.antennas);
+        std::complex<float>* x = work.x + first * d_link.antennas;
+        if constexpr (OwnOutput) {
+            d_algorithm.write(count, x);
+        } else {
+            Layout::write(d_group.x.data(),
+                          d_algorithm.amplitude(),
+                          count,
+                          d_link.antennas,
+                          x,
+                          d_link.antennas);
+        }
         size_t faults = 0;
         for (size_t i = 0; i < count; ++i) {
             const fault found = d_group.length.data()[i] > 0.0F ? state : fault::bad_symbols;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/fixed/word_lengths.h"
 #include "kernel/link.h"
 #include "kernel/targets.h"
 
@@ -34,9 +35,14 @@ std::unique_ptr<engine> make_engine(target, const downlink&, const c2po_settings
 std::unique_ptr<engine> make_engine(target, const downlink&, const c3po_settings&);
 std::unique_ptr<engine> make_engine(target, const downlink&, const linear_settings&);
 std::unique_ptr<engine> make_engine(target, const downlink&, const held_gain_settings&);
+std::unique_ptr<engine>
+make_fixed_engine(target, const downlink&, const c2po_settings&, word_lengths);
+std::unique_ptr<engine>
+make_fixed_engine(target, const downlink&, const held_gain_settings&, word_lengths);
 std::unique_ptr<engine> make_ofdm_engine(target, const ofdm_downlink&, const algorithm_settings&);
 
-/// Throws std::invalid_argument on bad settings.
+// These throw std::invalid_argument on bad settings.
+void check_c2po(const c2po_settings& settings);
 void check_held_gain(const held_gain_settings& settings);
 
 } // namespace gr::onebit::kernel

@@ -26,30 +26,16 @@ namespace {
 /// errors until a channel's scale, or the SIMD target, changed the bits.
 HWY_INLINE vec snap(vec value) { return splat(0.5F) * hn::Round(clip(value + value, splat(2.0F))); }
 
-/// An ill-conditioned channel also gets less regularization, to correct its weak direction too.
-held_gain_settings for_ill_conditioned(held_gain_settings settings)
-{
-    settings.regularization /= 3.0F;
-    return with_finer_sweeps(std::move(settings));
-}
-
 /// Each antenna waits for the one before it, so only symbol vectors can share the lanes.
 class held_gain
 {
 public:
     held_gain(const downlink& link, const held_gain_settings& settings)
-        : d_link(link), d_usual(settings), d_ill_conditioned(for_ill_conditioned(settings)),
-          d_channel(link), d_aim(link.users), d_residual(link.users)
+        : d_link(link), d_channel(link, settings), d_aim(link.users), d_residual(link.users)
     {
     }
 
-    void prepare(channel& link)
-    {
-        constexpr float ill_conditioned_below = 1.0F / 64; // 18 dB under the mean user
-        d_is_ill_conditioned =
-            d_channel.choose_users(link, d_usual.weakest_user) < ill_conditioned_below;
-        d_channel.prepare(link, settings());
-    }
+    void prepare(channel& link) { d_channel.prepare(link); }
 
     template <class Layout>
     void precode(const channel& link, group& vectors)
@@ -74,10 +60,7 @@ public:
     float amplitude() const { return d_link.one_bit_amplitude(); }
 
 private:
-    const held_gain_settings& settings() const
-    {
-        return d_is_ill_conditioned ? d_ill_conditioned : d_usual;
-    }
+    const held_gain_settings& settings() const { return d_channel.settings(); }
 
     /// Zero-forcing, overdriven and clipped.
     void start(const matrix& h, group& vectors)
@@ -174,10 +157,7 @@ private:
     };
 
     downlink d_link;
-    held_gain_settings d_usual;
-    held_gain_settings d_ill_conditioned;
-    bool d_is_ill_conditioned = false; ///< the present channel
-    held_gain_channel d_channel;
+    held_gain_channel<fastest_rounding> d_channel;
     cvec_array d_aim;      ///< what the sweep steers h x towards
     cvec_array d_residual; ///< the aim minus h x
 };

@@ -11,6 +11,7 @@
 #endif
 
 #include "kernel/channel-inl.h"
+#include "kernel/held_gain_steps-inl.h"
 
 #include <vector>
 
@@ -18,14 +19,59 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::kernel::HWY_NAMESPACE {
 
 /// Its matrices have the shape of h, with rows of zeros for the users that were given up.
+template <class Rounding>
 class held_gain_channel
 {
 public:
-    explicit held_gain_channel(const downlink& link)
-        : d_served(link.users), d_gram(link.users, link.users), d_solver(link.users),
+    held_gain_channel(const downlink& link, const held_gain_settings& settings)
+        : d_usual(settings), d_ill_conditioned(for_ill_conditioned(settings)), d_served(link.users),
+          d_gram(link.users, link.users), d_identity(link.users, link.users), d_solver(link.users),
           d_inverse(link.users, link.antennas), d_corrections(link.users, link.antennas),
           d_couplings(1, link.antennas), d_delayed(2 * (round_up(link.antennas, lanes) + 1))
     {
+        for (size_t user = 0; user < link.users; ++user) {
+            store_number(d_identity.row(user), user, 1.0F);
+        }
+    }
+
+    void prepare(channel& link)
+    {
+        constexpr float ill_conditioned_below = 1.0F / 64; // 18 dB under the mean user
+        d_is_ill_conditioned = choose_users(link, d_usual.weakest_user) < ill_conditioned_below;
+        const double inverse_energy = solve(link, 0.0F, d_inverse);
+        // With z = Z s, h x = a s implies a |z|^2 = Re(z^H x) <= |z|_1. Unlike the gain of ZF,
+        // this bound knows that an idle antenna cannot lend its power to the others.
+        d_gain = static_cast<float>(std::sqrt(2.0) * settings().gain *
+                                    sum_of_column_norms(d_inverse) / inverse_energy);
+        solve(link, settings().regularization * mean_energy(link), d_corrections);
+        normalize_corrections(link.h());
+        compute_couplings(link.h());
+    }
+
+    /// Those for the present channel.
+    const held_gain_settings& settings() const
+    {
+        return d_is_ill_conditioned ? d_ill_conditioned : d_usual;
+    }
+
+    /// The users are to receive h x = gain() * s, where each part of x is +1 or -1.
+    float gain() const { return d_gain; }
+
+    /// Its adjoint is the pseudo-inverse of h.
+    const matrix& inverse() const { return d_inverse; }
+
+    /// Column b, conjugated, turns a residual into the change of antenna b that best reduces it.
+    const matrix& corrections() const { return d_corrections; }
+
+    /// Entry b is how far the correction of antenna b falls when antenna b - 1 rises by 1.
+    const float* couplings() const { return d_couplings.row(0); }
+
+private:
+    /// An ill-conditioned channel also gets less regularization, to correct its weak direction too.
+    static held_gain_settings for_ill_conditioned(held_gain_settings settings)
+    {
+        settings.regularization /= 3.0F;
+        return with_finer_sweeps(std::move(settings));
     }
 
     /// Takes the user with the most power outside the span of those already taken, until that is
@@ -59,32 +105,6 @@ public:
         return least / mean;
     }
 
-    /// For the users that choose_users took.
-    void prepare(const channel& link, const held_gain_settings& settings)
-    {
-        const double inverse_energy = solve(link, 0.0F, d_inverse);
-        // With z = Z s, h x = a s implies a |z|^2 = Re(z^H x) <= |z|_1. Unlike the gain of ZF,
-        // this bound knows that an idle antenna cannot lend its power to the others.
-        d_gain = static_cast<float>(std::sqrt(2.0) * settings.gain *
-                                    sum_of_column_norms(d_inverse) / inverse_energy);
-        solve(link, settings.regularization * mean_energy(link), d_corrections);
-        normalize_corrections(link.h());
-        compute_couplings(link.h());
-    }
-
-    /// The users are to receive h x = gain() * s, where each part of x is +1 or -1.
-    float gain() const { return d_gain; }
-
-    /// Its adjoint is the pseudo-inverse of h.
-    const matrix& inverse() const { return d_inverse; }
-
-    /// Column b, conjugated, turns a residual into the change of antenna b that best reduces it.
-    const matrix& corrections() const { return d_corrections; }
-
-    /// Entry b is how far the correction of antenna b falls when antenna b - 1 rises by 1.
-    const float* couplings() const { return d_couplings.row(0); }
-
-private:
     float mean_energy(const channel& link) const
     {
         return link.energy() / static_cast<float>(d_served.size());
@@ -100,7 +120,7 @@ private:
             const cvec factor = splat(-1.0F / energy) * broadcast_number(row, pivot);
             for (size_t block = 0; block < d_gram.blocks(); ++block) {
                 const cvec top = load_block(d_gram.row(pivot), block);
-                store_block(row, block, mul_add(factor, top, load_block(row, block)));
+                store_block(row, block, mul_add<Rounding>(factor, top, load_block(row, block)));
             }
         }
     }
@@ -118,20 +138,49 @@ private:
             }
         }
         d_solver.copy_gram(d_gram);
-        return d_solver.solve(link.h(), 0.0, w);
+        if constexpr (std::is_same_v<Rounding, fastest_rounding>) {
+            return d_solver.solve(link.h(), 0.0, w);
+        } else {
+            // Several times as fast, and more precise than the words that it is rounded to.
+            d_solver.solve(d_identity, 0.0, d_gram);
+            return multiply_rows(d_gram, link.h(), w);
+        }
+    }
+
+    /// Sets w = square h, and returns |w|^2.
+    static float multiply_rows(const matrix& square, const matrix& h, matrix& w)
+    {
+        const size_t users = h.rows();
+        return Rounding::sum(h.blocks(), [&](size_t block) ONEBIT_INLINE {
+            vec energy = splat(0.0F);
+            for (size_t first = 0; first < users; first += tile_size) {
+                cvec sums[tile_size];
+                for (size_t other = 0; other < users; ++other) {
+                    const cvec entries = in_registers(load_block(h.row(other), block));
+                    ONEBIT_UNROLL
+                    for (size_t i = 0; i < tile_size; ++i) {
+                        sums[i] = mul_add<Rounding>(broadcast_number(square.row(first + i), other), entries, sums[i]);
+                    }
+                }
+                ONEBIT_UNROLL
+                for (size_t i = 0; i < tile_size; ++i) {
+                    store_block(w.row(first + i), block, sums[i]);
+                    energy = energy + norm<Rounding>(sums[i]);
+                }
+            }
+            return energy;
+        });
     }
 
     static float sum_of_column_norms(const matrix& m)
     {
-        vec sum = splat(0.0F);
-        for (size_t block = 0; block < m.blocks(); ++block) {
+        return Rounding::sum(m.blocks(), [&](size_t block) ONEBIT_INLINE {
             vec energy = splat(0.0F);
             for (size_t row = 0; row < m.rows(); ++row) {
-                energy = energy + norm(load_block(m.row(row), block));
+                energy = energy + norm<Rounding>(load_block(m.row(row), block));
             }
-            sum = sum + hn::Sqrt(energy);
-        }
-        return hn::GetLane(hn::SumOfLanes(floats{}, sum));
+            return hn::Sqrt(energy);
+        });
     }
 
     /// Scales each column w_b so that w_b^H h_b = 1. An antenna that reaches nobody gets zeros.
@@ -142,7 +191,7 @@ private:
             cvec response = czero();
             for (size_t user = 0; user < h.rows(); ++user) {
                 const cvec w = load_block(d_corrections.row(user), block);
-                response = conj_mul_add(w, load_block(h.row(user), block), response);
+                response = conj_mul_add<Rounding>(w, load_block(h.row(user), block), response);
             }
             const vec scale = hn::IfThenElseZero(hn::Gt(response.re, splat(least_response)),
                                                  splat(1.0F) / response.re);
@@ -170,13 +219,18 @@ private:
                 const cvec before{ hn::LoadU(floats{}, re + block * lanes),
                                    hn::LoadU(floats{}, im + block * lanes) };
                 const cvec w = load_block(d_corrections.row(user), block);
-                store_block(sums, block, conj_mul_add(w, before, load_block(sums, block)));
+                store_block(
+                    sums, block, conj_mul_add<Rounding>(w, before, load_block(sums, block)));
             }
         }
     }
 
+    held_gain_settings d_usual;
+    held_gain_settings d_ill_conditioned;
+    bool d_is_ill_conditioned = false; ///< the present channel
     std::vector<bool> d_served;
     matrix d_gram;
+    matrix d_identity;
     gram_solver d_solver;
     matrix d_inverse;
     matrix d_corrections;

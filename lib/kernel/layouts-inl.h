@@ -139,9 +139,23 @@ struct vectors_in_lanes {
             store_block(array, entry, czero());
         }
         const auto* parts = reinterpret_cast<const float*>(from);
-        for (size_t vector = 0; vector < vectors; ++vector) {
-            for (size_t part = 0; part < 2 * entries; ++part) {
-                array[part * lanes + vector] = *parts++;
+        const size_t width = 2 * entries;
+        const size_t squared = vectors == lanes ? width - width % lanes : 0;
+        for (size_t first = 0; first < squared; first += lanes) {
+            vec square[lanes];
+            ONEBIT_UNROLL
+            for (size_t vector = 0; vector < lanes; ++vector) {
+                square[vector] = hn::LoadU(floats{}, parts + vector * width + first);
+            }
+            transpose(square);
+            ONEBIT_UNROLL
+            for (size_t i = 0; i < lanes; ++i) {
+                hn::Store(square[i], floats{}, array + (first + i) * lanes);
+            }
+        }
+        for (size_t vector = 0; squared < width && vector < vectors; ++vector) {
+            for (size_t part = squared; part < width; ++part) {
+                array[part * lanes + vector] = parts[vector * width + part];
             }
         }
     }

@@ -4,6 +4,10 @@
 #include <gnuradio/onebit/batch_precoder.h>
 #include <hwy/targets.h>
 
+#if HWY_ARCH_ARM_A64 && defined(__linux__)
+#include <sys/auxv.h>
+#endif
+
 #include <algorithm>
 #include <cctype>
 #include <cstdlib>
@@ -18,18 +22,34 @@ struct known_target {
     std::int64_t highway_bits;
 };
 
-constexpr std::array<known_target, 5> known_targets{ {
+constexpr std::array<known_target, 7> known_targets{ {
+    { kernel::target::avx512_vnni, "avx512-vnni", HWY_AVX3 },
     { kernel::target::avx512, "avx512", HWY_AVX3 },
     { kernel::target::avx2, "avx2", HWY_AVX2 },
     { kernel::target::sse4, "sse4", HWY_SSE4 },
+    { kernel::target::neon_dot, "neon-dot", HWY_NEON },
     { kernel::target::neon, "neon", HWY_NEON },
     { kernel::target::portable, "portable", HWY_EMU128 | HWY_SCALAR },
 } };
+
+bool processor_has_dot_products()
+{
+#if HWY_ARCH_X86
+    return __builtin_cpu_supports("avx512vnni") != 0;
+#elif HWY_ARCH_ARM_A64 && defined(__linux__)
+    return (getauxval(AT_HWCAP) & HWCAP_ASIMDDP) != 0;
+#else
+    return false;
+#endif
+}
 
 bool can_run(const known_target& candidate)
 {
     // Asked once, because asking is slow in a virtual machine.
     static const std::int64_t usable = hwy::SupportedTargets() & HWY_TARGETS;
+    if (kernel::has_dot_products(candidate.id) && !processor_has_dot_products()) {
+        return false;
+    }
     return candidate.id == kernel::target::portable || (usable & candidate.highway_bits) != 0;
 }
 

@@ -16,8 +16,13 @@
 
 namespace gr::onebit::kernel {
 
-/// Best first.
-enum class target : std::uint8_t { avx512, avx2, sse4, neon, portable };
+/// Best first. Dot products serve only fixed point.
+enum class target : std::uint8_t { avx512_vnni, avx512, avx2, sse4, neon_dot, neon, portable };
+
+constexpr bool has_dot_products(target where)
+{
+    return where == target::avx512_vnni || where == target::neon_dot;
+}
 
 /// The one that simd_target() names. Exported for the benchmark.
 ONEBIT_API target chosen_target();
@@ -31,7 +36,8 @@ Function* for_target(target where,
                      decltype(avx512) neon,
                      Function* portable)
 {
-    return std::array{ avx512, avx2, sse4, neon, portable }.at(static_cast<std::size_t>(where));
+    return std::array{ avx512, avx512, avx2, sse4, neon, neon, portable }.at(
+        static_cast<std::size_t>(where));
 }
 
 #define ONEBIT_VERSIONS(function)                                                                  \

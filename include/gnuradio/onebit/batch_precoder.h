@@ -58,6 +58,17 @@ public:
                    const algorithm_settings& settings,
                    double power = 1.0,
                    int threads = 1);
+
+    /// `arithmetic` is "float", as above, or for C2PO and held gain "fixed", which is faster and
+    /// gives the same bits on every SIMD target. "fixed:BITS" and "fixed:H,X,E" shorten its words;
+    /// see docs/fixed-point.md.
+    batch_precoder(int users,
+                   int antennas,
+                   const algorithm_settings& settings,
+                   double power,
+                   int threads,
+                   const std::string& arithmetic);
+
     ~batch_precoder();
     batch_precoder(const batch_precoder&) = delete;
     batch_precoder(batch_precoder&&) = delete;

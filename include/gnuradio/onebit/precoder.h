@@ -39,6 +39,16 @@ public:
                      int threads = 1,
                      int buffer_items = 0);
 
+    /// With an `arithmetic` of batch_precoder's. It also holds for the sets that come later.
+    static sptr make(int users,
+                     int antennas,
+                     const parameters& set,
+                     int symbols_per_channel,
+                     double power,
+                     int threads,
+                     int buffer_items,
+                     const std::string& arithmetic);
+
     /// The same block for OFDM. An item of input 0 is a whole OFDM symbol, [subcarrier][user], and
     /// one of input 1 is [subcarrier][user][antenna]. For each symbol, both outputs give
     /// cyclic_prefix + fft_size items. Tags land on the first of those, and "tx_eob" on the last.
@@ -52,7 +62,7 @@ public:
                           int buffer_items = 0);
 
     /// Takes effect at the next frame. Any thread may call it. Throws std::invalid_argument if the
-    /// set is for the other waveform.
+    /// set is for the other waveform, or cannot run in this block's arithmetic.
     virtual void set_parameters(const parameters& set) = 0;
 
     /// Loads a set for set_parameters. If that fails, logs why and returns false.

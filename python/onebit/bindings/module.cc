@@ -137,11 +137,15 @@ void bind_parameters(py::module_& module)
 void bind_precoders(py::module_& module)
 {
     py::class_<batch_precoder>(module, "batch_precoder")
-        .def(
-            py::init([](int users, int antennas, const parameters& set, double power, int threads) {
-                return std::make_unique<batch_precoder>(
-                    users, antennas, set.settings(), power, threads);
-            }))
+        .def(py::init([](int users,
+                         int antennas,
+                         const parameters& set,
+                         double power,
+                         int threads,
+                         const std::string& arithmetic) {
+            return std::make_unique<batch_precoder>(
+                users, antennas, set.settings(), power, threads, arithmetic);
+        }))
         .def("precode", &precode<batch_precoder>);
 
     py::class_<ofdm_grid>(module, "ofdm_grid").def(py::init<int, int, int>());
@@ -158,7 +162,14 @@ void bind_precoders(py::module_& module)
         .def("precode", &precode<ofdm_batch_precoder>);
 
     py::class_<precoder, gr::block, gr::basic_block, precoder::sptr>(module, "precoder")
-        .def(py::init(&precoder::make))
+        .def(py::init(py::overload_cast<int,
+                                        int,
+                                        const parameters&,
+                                        int,
+                                        double,
+                                        int,
+                                        int,
+                                        const std::string&>(&precoder::make)))
         .def(py::init(&precoder::make_ofdm))
         .def("set_parameters", &precoder::set_parameters, without_gil())
         .def("faults", &precoder::faults, "The number of items with a fault so far.");

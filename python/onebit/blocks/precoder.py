@@ -5,6 +5,7 @@ from gnuradio import gr
 from .. import _native
 from .._utils.checks import check_integer, check_power_and_threads, check_size
 from ..link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid, check_ofdm_size
+from ..precoding.batch import check_arithmetic
 from ..precoding.parameters import Parameters, ParameterSource
 from ._agreement import Agreeing, Settings, Streams
 
@@ -46,13 +47,14 @@ class _KernelBlock(_native.precoder, Agreeing):
         power: float,
         threads: int,
         buffer_items: int,
+        arithmetic: str = "float",
     ) -> None:
         checked = Parameters.load(parameters)._checked
         period = check_integer("symbols_per_channel", symbols_per_channel, 1, _LARGEST_INT)
         power, threads = check_power_and_threads(power, threads)
         buffer_items = check_integer("buffer_items", buffer_items, 0, _LARGEST_INT)
         if grid is None:
-            super().__init__(*size, checked, period, power, threads, buffer_items)
+            super().__init__(*size, checked, period, power, threads, buffer_items, check_arithmetic(arithmetic))
         else:
             sizes = _native.ofdm_grid(grid.fft_size, grid.subcarriers, grid.cyclic_prefix)
             super().__init__(*size, sizes, checked, period, power, threads, buffer_items)
@@ -85,6 +87,7 @@ class precoder(_KernelBlock):
     frame of `symbols_per_channel` symbol items. Out 0: x, `antennas` samples. Out 1 (optional):
     beta. If input 1 is left unconnected, H comes from the message port "channel", and the output
     is 0 until it does. `buffer_items` trades throughput (0, automatic) for latency (few).
+    `arithmetic` is that of `BatchPrecoder`.
     """
 
     def __init__(
@@ -97,9 +100,10 @@ class precoder(_KernelBlock):
         threads: int = 1,
         *,
         buffer_items: int = 0,
+        arithmetic: str = "float",
     ) -> None:
         size = check_size(users, antennas)
-        super().__init__(size, None, parameters, symbols_per_channel, power, threads, buffer_items)
+        super().__init__(size, None, parameters, symbols_per_channel, power, threads, buffer_items, arithmetic)
 
 
 class ofdm_precoder(_KernelBlock):

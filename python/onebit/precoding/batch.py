@@ -64,7 +64,13 @@ class BatchPrecoder(ArrayPrecoder):
     `parameters` is a shipped name, a file's path or a `Parameters`. `power` is P, linear.
     `faults` counts the vectors so far whose channel or symbols were unusable. A pickled copy
     goes on counting by itself.
+
+    `arithmetic` is "float" or, for C2PO and held gain, "fixed", which is faster and gives the same
+    bits on every processor. "fixed:BITS" shortens its words to at most so many bits, and
+    "fixed:H,X,E" sets those of the channel, of x and of the error.
     """
+
+    arithmetic = "float"  # of a copy that an earlier release pickled
 
     def __init__(
         self,
@@ -73,14 +79,16 @@ class BatchPrecoder(ArrayPrecoder):
         parameters: ParameterSource,
         power: float = 1.0,
         threads: int = 1,
+        arithmetic: str = "float",
     ) -> None:
         users, antennas = check_size(users, antennas)
+        self.arithmetic = check_arithmetic(arithmetic)
         chosen = check_waveform(Parameters.load(parameters), None)
         super().__init__((users, antennas), chosen, power, threads, users * antennas)
 
     def _make_kernel(self) -> _native.batch_precoder:
         return _native.batch_precoder(
-            self.users, self.antennas, self.parameters._checked, self._power, self._threads
+            self.users, self.antennas, self.parameters._checked, self._power, self._threads, self.arithmetic
         )
 
     def precode(
@@ -113,6 +121,13 @@ class BatchPrecoder(ArrayPrecoder):
                 f"symbols must have shape [{channels[0]} channels, L, {self.users} users], "
                 f"got {symbols}"
             )
+
+
+def check_arithmetic(arithmetic: object) -> str:
+    """Text that the kernel can take. The kernel knows which words it may hold."""
+    if not isinstance(arithmetic, str) or not arithmetic.isprintable():
+        raise ValueError(f'arithmetic must be text such as "float" or "fixed", got {arithmetic!r}')
+    return arithmetic.lower().replace(" ", "")
 
 
 def as_complex(name: str, values: ArrayLike) -> ComplexArray:

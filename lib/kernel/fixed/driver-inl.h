@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// The driver as the fixed-point algorithms use it.
+
+// Highway reads this file once for each target, so its guard toggles.
+#if defined(ONEBIT_KERNEL_FIXED_DRIVER_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef ONEBIT_KERNEL_FIXED_DRIVER_INL_H
+#undef ONEBIT_KERNEL_FIXED_DRIVER_INL_H
+#else
+#define ONEBIT_KERNEL_FIXED_DRIVER_INL_H
+#endif
+
+#include "kernel/driver-inl.h"
+#include "kernel/fixed/shim-inl.h"
+#include "kernel/rounding-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::onebit::kernel::HWY_NAMESPACE {
+
+/// Does what copy_with_gram does, with the same bits on every target.
+inline void copy_with_reproducible_gram(
+    const std::complex<float>* entries, float scale, matrix& h, matrix& gram, lookahead& prefetch)
+{
+    const size_t blocks = h.blocks();
+    lookahead::share ahead = prefetch.take(blocks * h.rows() * (h.rows() + 1) / 2);
+    for (size_t i = 0; i < h.rows(); ++i) {
+        read_row(entries + i * h.columns(), scale, 0, h.columns(), h.row(i));
+        for (size_t j = 0; j <= i; ++j) {
+            strided_sums re;
+            strided_sums im;
+            strided_sums::for_each_block(0, blocks, [&](size_t block, size_t part) ONEBIT_INLINE {
+                const cvec a = in_registers(load_block(h.row(i), block));
+                const cvec b = in_registers(load_block(h.row(j), block));
+                re.add(part, a.re * b.re + a.im * b.im);
+                im.add(part, a.im * b.re - a.re * b.im);
+                ahead.step();
+            });
+            const std::complex<float> entry(re.folded<1>()[0], im.folded<1>()[0]);
+            store_number(gram.row(j), i, std::conj(entry));
+            store_number(gram.row(i), j, entry);
+        }
+    }
+}
+
+/// Runs Algorithm<Dot>, where Dot says whether it may use dot products.
+template <template <bool> class Algorithm, class Settings>
+std::unique_ptr<engine>
+make_fixed_driver(const downlink& link, const Settings& settings, bool dot_products)
+{
+    if (dot_products) {
+        return std::make_unique<driver<Algorithm<may_have_dot_products>, false, true>>(
+            link, settings, copy_with_reproducible_gram);
+    }
+    return std::make_unique<driver<Algorithm<false>, false, true>>(
+        link, settings, copy_with_reproducible_gram);
+}
+
+} // namespace gr::onebit::kernel::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,206 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// The product h x in fixed point.
+
+// Highway reads this file once for each target, so its guard toggles.
+#if defined(ONEBIT_KERNEL_FIXED_FORWARD_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef ONEBIT_KERNEL_FIXED_FORWARD_INL_H
+#undef ONEBIT_KERNEL_FIXED_FORWARD_INL_H
+#else
+#define ONEBIT_KERNEL_FIXED_FORWARD_INL_H
+#endif
+
+#include "kernel/fixed/operands-inl.h"
+#include "kernel/products-inl.h"
+#include "kernel/rounding-inl.h"
+
+#include <vector>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::onebit::kernel::HWY_NAMESPACE {
+
+/// A channel in bytes, with a scale for each user, so that a weak one loses no bits.
+///
+/// Without dot products, 16 antennas share a sum of 16 bits: b, b + 2 and those a multiple of 16
+/// further, within a span of 128. A row's scale keeps these sums in range for any x, and so every
+/// target gets the exact product.
+class forward_matrix
+{
+public:
+    forward_matrix(const downlink& link, int bits)
+        : d_users(link.users), d_quads(divide_up(link.antennas, 4)),
+          d_limit(static_cast<float>(largest_of(bits))),
+          d_stride(round_up(link.antennas, 2 * line_bytes) + line_bytes),
+          d_entries(allocate_zeros<std::int8_t>(planes * round_up(link.users, tile_size) * d_stride)),
+          d_offsets(2 * round_up(link.users, tile_size)), d_scales(link.users)
+    {
+    }
+
+    /// Room for the result of `multiply`, [user][re, im].
+    static aligned_array<std::int32_t> allocate_result(size_t users)
+    {
+        return allocate_zeros<std::int32_t>(2 * lanes * round_up(users, tile_size));
+    }
+
+    /// No row's scale is to exceed `largest_scale`.
+    HWY_NOINLINE void load(const matrix& h, float largest_scale)
+    {
+        for (size_t user = 0; user < d_users; ++user) {
+            d_scales[user] = std::min(scale_of(h, user), largest_scale);
+        }
+        for (size_t user = 0; user < d_users; ++user) {
+            quantize(h, user);
+        }
+    }
+
+    /// The integers of a row are its entries times this. It is 0 for a row of zeros.
+    float scale(size_t user) const { return d_scales[user]; }
+
+    /// y = h x
+    template <bool Dot>
+    HWY_NOINLINE void multiply(const std::int32_t* x, std::int32_t* y) const
+    {
+        const size_t quads = d_quads;
+        const size_t stride = d_stride;
+        const std::int32_t* offsets = d_offsets.data();
+        const std::int8_t* entries = d_entries.get();
+        for_each_tile(0, d_users, [&](auto tile, size_t first) ONEBIT_INLINE {
+            constexpr size_t rows = decltype(tile)::value;
+            std::int32_t* totals = y + 2 * lanes * first;
+            ONEBIT_UNROLL
+            for (size_t i = 0; i < 2 * rows; ++i) {
+                store_words(totals, i, splat_word(offsets[2 * first + i]));
+            }
+            const std::int8_t* top = entries + planes * first * stride;
+            if constexpr (Dot) {
+                add_sums<true, rows, 1>(top, stride, x, 0, quads, totals);
+            } else {
+                constexpr size_t step = strided_sums::stride / 4;
+                for (size_t start = 0; start < quads; start += span / 4) {
+                    const size_t end = std::min(start + span / 4, quads);
+                    for (size_t quad = start; quad < std::min(start + step, end); ++quad) {
+                        add_sums<false, rows, step>(top, stride, x, quad, end, totals);
+                    }
+                }
+            }
+        });
+    }
+
+private:
+    static constexpr size_t span = 128;
+    static constexpr size_t line_bytes = 64;
+
+    /// A row is a line of each plane in turn, so that one address reaches all three.
+    static constexpr size_t place_of(size_t antenna)
+    {
+        return antenna + (planes - 1) * (antenna - antenna % line_bytes);
+    }
+
+    template <bool Dot, size_t Rows, size_t Step>
+    static HWY_INLINE void add_sums(const std::int8_t* top, size_t stride, const std::int32_t* x, size_t quad, size_t end, std::int32_t* totals)
+    {
+        words sums[Rows][planes];
+        ONEBIT_UNROLL
+        for (size_t i = 0; i < Rows * planes; ++i) {
+            sums[i / planes][i % planes] = splat_word(0);
+        }
+        do {
+            const std::int8_t* column = top + place_of(4 * quad);
+            ONEBIT_UNROLL
+            for (size_t p = 0; p < planes; ++p) {
+                const words operand = in_register(load_words(x, planes * quad + p));
+                ONEBIT_UNROLL
+                for (size_t i = 0; i < Rows; ++i) {
+                    const words factors = broadcast_word(column + planes * i * stride + p * line_bytes);
+                    sums[i][p] = add_byte_products<Dot>(sums[i][p], operand, factors);
+                }
+            }
+            quad += Step;
+        } while (quad < end);
+        ONEBIT_UNROLL
+        for (size_t i = 0; i < 2 * Rows; ++i) {
+            const words both = sums[i / 2][to_both];
+            const words own = sums[i / 2][i % 2 == 0 ? to_re : to_im];
+            const words sum = Dot ? both + own : half_products(add_halves(both, own), splat_halves(1));
+            store_words(totals, i, load_words(totals, i) + sum);
+        }
+    }
+
+    float scale_of(const matrix& h, size_t user) const
+    {
+        // For the coefficients of one sign in a sum. Rounding adds up to a half to each of its 32.
+        constexpr int most = 32767 / (2 * operand_offset - 1) - 16;
+        constexpr size_t classes = strided_sums::stride;
+        const float peak = row_peak(h, user);
+        if (peak == 0) {
+            return 0.0F;
+        }
+        float heaviest = 0.0F; // twice those coefficients
+        for (size_t first = 0; first < h.blocks(); first += span / lanes) {
+            strided_sums sizes;
+            strided_sums reals;
+            strided_sums imaginaries;
+            const size_t end = std::min(first + span / lanes, h.blocks());
+            strided_sums::for_each_block(first, end, [&](size_t block, size_t part) ONEBIT_INLINE {
+                const cvec entry = load_block(h.row(user), block);
+                sizes.add(part, hn::Abs(entry.re) + hn::Abs(entry.im));
+                reals.add(part, entry.re);
+                imaginaries.add(part, entry.im);
+            });
+            const auto size = sizes.folded<classes>();
+            const auto re = reals.folded<classes>();
+            const auto im = imaginaries.folded<classes>();
+            for (const size_t b : { 0, 1, 4, 5, 8, 9, 12, 13 }) {
+                const float lean = std::abs(re[b] + re[b + 2]) + std::abs(im[b] + im[b + 2]);
+                heaviest = std::max(heaviest, size[b] + size[b + 2] + lean);
+            }
+        }
+        return std::min(d_limit / peak, 2 * most / heaviest);
+    }
+
+    void quantize(const matrix& h, size_t user)
+    {
+        const vec scale = splat(d_scales[user]);
+        const float* row = h.row(user);
+        const size_t blocks = h.blocks();
+        std::int8_t* entries = d_entries.get() + planes * user * d_stride;
+        if constexpr (lanes < 4) { // or the last quad would keep bytes that were swapped into it
+            std::fill_n(entries, planes * d_stride, 0);
+        }
+        words re_sum = splat_word(0);
+        words im_sum = splat_word(0);
+        for (size_t block = 0; block < blocks; ++block) {
+            const cvec entry = scale * load_block(row, block);
+            const words re = nearest(entry.re);
+            const words im = nearest(entry.im);
+            const coefficient c(re, im);
+            ONEBIT_UNROLL
+            for (size_t p = 0; p < planes; ++p) {
+                store_narrowed(c.in[p], entries + place_of(block * lanes) + p * line_bytes);
+            }
+            re_sum = re_sum + re;
+            im_sum = im_sum + im;
+        }
+        for (size_t first = 0, end = planes * round_up(4 * d_quads, line_bytes); first < end; first += 4 * lanes) {
+            HWY_ALIGN std::int32_t quads[lanes];
+            std::memcpy(quads, entries + first, sizeof(quads));
+            store_words(quads, 0, swap_middle_bytes(load_words(quads, 0)));
+            std::memcpy(entries + first, quads, sizeof(quads));
+        }
+        d_offsets[2 * user] = -operand_offset * sum_of_words(re_sum - im_sum);
+        d_offsets[2 * user + 1] = -operand_offset * sum_of_words(re_sum + im_sum);
+    }
+
+    size_t d_users;
+    size_t d_quads;
+    float d_limit;
+    size_t d_stride; ///< antennas, padded
+    aligned_array<std::int8_t> d_entries;
+    std::vector<std::int32_t> d_offsets; ///< [user][re, im], which undo the offset of x
+    std::vector<float> d_scales;
+};
+
+} // namespace gr::onebit::kernel::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
