@@ -24,7 +24,7 @@ public:
     using copier =
         void(const std::complex<float>* entries, float scale, matrix& h, matrix& gram, lookahead&);
 
-    /// Without a copier, it takes the quickest.
+    /// With a copier that gives the same bits on every target, so does the channel.
     explicit channel(const downlink& link, copier* own = nullptr);
 
     /// Takes [user][antenna]. False means a bad channel, and the rest then means nothing.

@@ -39,7 +39,9 @@ bool channel::load(const std::complex<float>* entries, lookahead& prefetch)
     const auto* parts = reinterpret_cast<const float*>(entries);
 
     // The start of each row nearly always gives the scale, which saves a pass over the rest.
-    const int guess = largest_exponent(parts, width >= lanes ? users : 0, width);
+    // That guess depends on the target.
+    const bool may_guess = d_copier == nullptr && width >= lanes;
+    const int guess = largest_exponent(parts, may_guess ? users : 0, width);
     if (is_usable(guess)) {
         copy(entries, guess, prefetch);
     }

@@ -12,6 +12,7 @@
 
 #include "kernel/channel-inl.h"
 #include "kernel/products-inl.h"
+#include "kernel/rounding-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::kernel::HWY_NAMESPACE {
@@ -49,9 +50,11 @@ HWY_INLINE cvec matched_beta(const channel& link, group& vectors)
 ///     float amplitude() const;   // what is sent is amplitude() * group.x
 ///
 /// A lane's result must not depend on other lanes of vectors_in_lanes, or on earlier groups.
-/// Without BothLayouts, the Layout is always vectors_in_lanes. An Algorithm with OwnOutput keeps x
-/// in a form of its own, and has `void write(size_t vectors, std::complex<float>* x) const`.
-template <class Algorithm, bool BothLayouts = true, bool OwnOutput = false>
+/// Without BothLayouts, the Layout is always vectors_in_lanes. An Algorithm in FixedPoint gets a
+/// reproducible direction and length, keeps x in a form of its own, and has
+///
+///     void write(size_t vectors, std::complex<float>* x) const;
+template <class Algorithm, bool BothLayouts = true, bool FixedPoint = false>
 class driver final : public engine
 {
 public:
@@ -120,7 +123,7 @@ private:
                 first = end;
                 continue;
             }
-            if constexpr (std::is_same_v<Layout, vectors_in_lanes> && !OwnOutput) {
+            if constexpr (std::is_same_v<Layout, vectors_in_lanes> && !FixedPoint) {
                 d_channel.sum_parts();
             }
             d_algorithm.prepare(d_channel);
@@ -148,7 +151,7 @@ private:
                 d_algorithm.template beta<Layout>(d_channel, d_group), count, work.beta + first);
         }
         std::complex<float>* x = work.x + first * d_link.antennas;
-        if constexpr (OwnOutput) {
+        if constexpr (FixedPoint) {
             d_algorithm.write(count, x);
         } else {
             Layout::write(d_group.x.data(),
@@ -177,7 +180,14 @@ private:
     {
         float* symbols = d_group.symbols.data();
         Layout::read(from, count, d_link.users, symbols);
-        const vec energy = inner_product<Layout>(symbols, symbols, d_link.users).re;
+        vec energy = splat(0.0F);
+        if constexpr (FixedPoint) {
+            for (size_t user = 0; user < d_link.users; ++user) {
+                energy = energy + norm<reproducible_rounding>(load_block(symbols, user));
+            }
+        } else {
+            energy = inner_product<Layout>(symbols, symbols, d_link.users).re;
+        }
         const auto good = has_usable_energy(energy);
         const vec length = hn::Sqrt(energy);
         const vec inverse = splat(1.0F) / length;

@@ -143,33 +143,20 @@ private:
         } else {
             // Several times as fast, and more precise than the words that it is rounded to.
             d_solver.solve(d_identity, 0.0, d_gram);
-            return multiply_rows(d_gram, link.h(), w);
+            const matrix& h = link.h();
+            return Rounding::sum(h.blocks(), [&](size_t block) ONEBIT_INLINE {
+                vec energy = splat(0.0F);
+                multiply_rows<Rounding>(
+                    d_gram,
+                    users,
+                    [&](size_t user) ONEBIT_INLINE { return load_block(h.row(user), block); },
+                    [&](size_t user, const cvec& sum) ONEBIT_INLINE {
+                        store_block(w.row(user), block, sum);
+                        energy = energy + norm<Rounding>(sum);
+                    });
+                return energy;
+            });
         }
-    }
-
-    /// Sets w = square h, and returns |w|^2.
-    static float multiply_rows(const matrix& square, const matrix& h, matrix& w)
-    {
-        const size_t users = h.rows();
-        return Rounding::sum(h.blocks(), [&](size_t block) ONEBIT_INLINE {
-            vec energy = splat(0.0F);
-            for (size_t first = 0; first < users; first += tile_size) {
-                cvec sums[tile_size];
-                for (size_t other = 0; other < users; ++other) {
-                    const cvec entries = in_registers(load_block(h.row(other), block));
-                    ONEBIT_UNROLL
-                    for (size_t i = 0; i < tile_size; ++i) {
-                        sums[i] = mul_add<Rounding>(broadcast_number(square.row(first + i), other), entries, sums[i]);
-                    }
-                }
-                ONEBIT_UNROLL
-                for (size_t i = 0; i < tile_size; ++i) {
-                    store_block(w.row(first + i), block, sums[i]);
-                    energy = energy + norm<Rounding>(sums[i]);
-                }
-            }
-            return energy;
-        });
     }
 
     static float sum_of_column_norms(const matrix& m)

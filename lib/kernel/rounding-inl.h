@@ -13,6 +13,7 @@
 #include "kernel/vectors-inl.h"
 
 #include <array>
+#include <cmath>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::kernel::HWY_NAMESPACE {
@@ -68,6 +69,8 @@ public:
 
     HWY_INLINE void add(size_t part, vec term) { d_parts[part] = d_parts[part] + term; }
 
+    HWY_INLINE vec& operator[](size_t part) { return d_parts[part]; }
+
     /// Halves the number of sums until `Count` are left, each of every Count-th number.
     template <size_t Count>
     HWY_INLINE std::array<float, Count> folded() const
@@ -101,11 +104,42 @@ private:
     vec d_parts[blocks];
 };
 
-/// The same bits on every target: each product is rounded, and sums have one order. It needs a
-/// source that is compiled with -ffp-contract=off. The members are those of fastest_rounding.
+/// The same bits on every target: mul_add rounds once, and sums have one order. The source must be
+/// compiled with -ffp-contract=off. The members are those of fastest_rounding.
 struct reproducible_rounding {
-    static HWY_INLINE vec mul_add(vec a, vec b, vec sum) { return a * b + sum; }
-    static HWY_INLINE vec neg_mul_add(vec a, vec b, vec sum) { return sum - a * b; }
+    static HWY_INLINE vec mul_add(vec a, vec b, vec sum)
+    {
+#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_NEON
+        return hn::MulAdd(a, b, sum);
+#elif HWY_TARGET == HWY_SSE4
+        // A double holds the product exactly. Rounding twice changes the last bit of one sum in
+        // 2^29, and one such bit in 10^5 reaches an integer.
+        const auto low = [](__m128 x, __m128 y, __m128 z) ONEBIT_INLINE {
+            return _mm_cvtpd_ps(
+                _mm_add_pd(_mm_mul_pd(_mm_cvtps_pd(x), _mm_cvtps_pd(y)), _mm_cvtps_pd(z)));
+        };
+        const auto high = [](vec x) ONEBIT_INLINE { return _mm_movehl_ps(x.raw, x.raw); };
+        return vec{ _mm_movelh_ps(low(a.raw, b.raw, sum.raw), low(high(a), high(b), high(sum))) };
+#else
+        HWY_ALIGN float terms[3][lanes];
+        hn::Store(a, floats{}, terms[0]);
+        hn::Store(b, floats{}, terms[1]);
+        hn::Store(sum, floats{}, terms[2]);
+        for (size_t i = 0; i < lanes; ++i) {
+            terms[2][i] = std::fma(terms[0][i], terms[1][i], terms[2][i]);
+        }
+        return hn::Load(floats{}, terms[2]);
+#endif
+    }
+
+    static HWY_INLINE vec neg_mul_add(vec a, vec b, vec sum)
+    {
+#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_NEON
+        return hn::NegMulAdd(a, b, sum);
+#else
+        return mul_add(hn::Neg(a), b, sum);
+#endif
+    }
 
     template <class Term>
     static HWY_INLINE float sum(size_t blocks, const Term& term)
@@ -138,6 +172,30 @@ HWY_INLINE cvec conj_mul_add(const cvec& a, const cvec& b, const cvec& sum)
 {
     return { Rounding::mul_add(a.im, b.im, Rounding::mul_add(a.re, b.re, sum.re)),
              Rounding::neg_mul_add(a.im, b.re, Rounding::mul_add(a.re, b.im, sum.im)) };
+}
+
+/// Calls finish(row, sum) with each row of square * v, where v has the entries entry(0) to
+/// entry(size - 1). It goes on with rows of zeros up to a whole tile.
+template <class Rounding, class Entry, class Finish>
+HWY_INLINE void multiply_rows(const matrix& square, size_t size, Entry entry, Finish finish)
+{
+    const size_t stride = square.stride();
+    for (size_t first = 0; first < size; first += tile_size) {
+        const float* top = square.row(first);
+        cvec sums[tile_size];
+        for (size_t column = 0; column < size; ++column) {
+            const cvec value = in_registers(entry(column));
+            ONEBIT_UNROLL
+            for (size_t i = 0; i < tile_size; ++i) {
+                sums[i] =
+                    mul_add<Rounding>(broadcast_number(top + i * stride, column), value, sums[i]);
+            }
+        }
+        ONEBIT_UNROLL
+        for (size_t i = 0; i < tile_size; ++i) {
+            finish(first + i, sums[i]);
+        }
+    }
 }
 
 } // namespace gr::onebit::kernel::HWY_NAMESPACE

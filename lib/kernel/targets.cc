@@ -23,11 +23,11 @@ struct known_target {
 };
 
 constexpr std::array<known_target, 7> known_targets{ {
-    { kernel::target::avx512_vnni, "avx512-vnni", HWY_AVX3 },
+    { kernel::target::avx512_vnni, "avx512_vnni", HWY_AVX3 },
     { kernel::target::avx512, "avx512", HWY_AVX3 },
     { kernel::target::avx2, "avx2", HWY_AVX2 },
     { kernel::target::sse4, "sse4", HWY_SSE4 },
-    { kernel::target::neon_dot, "neon-dot", HWY_NEON },
+    { kernel::target::neon_dot, "neon_dot", HWY_NEON },
     { kernel::target::neon, "neon", HWY_NEON },
     { kernel::target::portable, "portable", HWY_EMU128 | HWY_SCALAR },
 } };

@@ -1,7 +1,8 @@
 find_package(GTest REQUIRED)
 
 file(GLOB sources CONFIGURE_DEPENDS test_*.cc)
-add_executable(onebit_tests support.cc reference.cc ${sources})
+add_executable(onebit_tests support.cc reference.cc fixed_reference.cc ${sources})
+set_source_files_properties(fixed_reference.cc PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
 target_link_libraries(onebit_tests
     PRIVATE onebit_kernel onebit_dsp onebit_parameters onebit_warnings GTest::gtest_main)
 target_compile_options(onebit_tests PRIVATE -O1) # quicker to compile

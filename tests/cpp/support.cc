@@ -162,7 +162,25 @@ std::vector<algorithm> algorithms(size_t antennas)
              { "mrt", linear_settings{ false, false }, false },
              { "zf-1bit", linear_settings{ true, true }, true },
              { "mrt-1bit", linear_settings{ false, true }, true },
-             { "held-gain", held, true } };
+             { "held-gain", held, true },
+             { "c2po, fixed", c2po_for(antennas), true, "fixed" },
+             { "held-gain, fixed", held, true, "fixed" } };
+}
+
+batch_precoder precoder_for(const problem& given, const algorithm& chosen, int threads)
+{
+    return { static_cast<int>(given.users),
+             static_cast<int>(given.antennas),
+             chosen.settings,
+             1,
+             threads,
+             chosen.arithmetic };
+}
+
+result precode(const algorithm& chosen, const problem& given)
+{
+    batch_precoder precoder = precoder_for(given, chosen);
+    return precode(precoder, given);
 }
 
 void on_each_target::SetUp()

@@ -82,7 +82,11 @@ struct algorithm {
     std::string name;
     algorithm_settings settings;
     bool one_bit;
+    std::string arithmetic = "float";
 };
+
+batch_precoder precoder_for(const problem& given, const algorithm& chosen, int threads = 1);
+result precode(const algorithm& chosen, const problem& given);
 
 /// Everything that batch_precoder can run. What holds for all of them is tested on all of them.
 std::vector<algorithm> algorithms(size_t antennas);

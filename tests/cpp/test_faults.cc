@@ -52,8 +52,8 @@ void expect_fault(const algorithm& chosen,
                   size_t first,
                   size_t end)
 {
-    const result before = precode(chosen.settings, clean);
-    const result out = precode(chosen.settings, damaged);
+    const result before = precode(chosen, clean);
+    const result out = precode(chosen, damaged);
     EXPECT_TRUE(out.finite());
     EXPECT_TRUE(!chosen.one_bit || kind != fault::rank_deficient || in_alphabet(out));
     EXPECT_TRUE(out.same(before, 0, first) && out.same(before, end, clean.vectors()));
@@ -106,7 +106,7 @@ TEST_P(faults, more_users_than_antennas)
 {
     const problem given(9, 8, 3);
     for (const algorithm& chosen : algorithms(given.antennas)) {
-        const result out = precode(chosen.settings, given);
+        const result out = precode(chosen, given);
         EXPECT_EQ(out.faults, std::vector(given.vectors(), fault::rank_deficient)) << chosen.name;
         EXPECT_TRUE(out.finite()) << chosen.name;
     }
@@ -155,7 +155,7 @@ TEST_P(faults, symbols_for_none_but_an_absent_user_form_no_beam)
     for_each_case([](const algorithm& chosen, problem given) {
         std::fill_n(given.row(0, 0), antennas, 0.0F);
         std::fill_n(&given.symbols[1], users - 1, 0.0F);
-        const result out = precode(chosen.settings, given);
+        const result out = precode(chosen, given);
         const cfloat broadside = std::accumulate(out.x.data(), &out.x[antennas], cfloat{});
         EXPECT_LT(std::norm(broadside), 6.0F); // one sign on every antenna gives 37
         EXPECT_FALSE(is_silent(out, 1));
@@ -185,11 +185,11 @@ TEST_P(faults, a_power_of_two_in_the_channel_changes_only_beta)
             for (cfloat& entry : scaled.channels) {
                 entry *= scale;
             }
-            result out = precode(chosen.settings, scaled);
+            result out = precode(chosen, scaled);
             for (cfloat& beta : out.beta) {
                 beta *= scale;
             }
-            const result wanted = precode(chosen.settings, given);
+            const result wanted = precode(chosen, given);
             EXPECT_TRUE(out.x == wanted.x && out.fault_count == 0);
             EXPECT_LT(std::abs(out.beta[0] / wanted.beta[0] - 1.0F), 1e-6F);
         });

@@ -48,14 +48,14 @@ TEST_P(streams, cuts_change_nothing)
     for (const size_t length : { 1, 3, 14, 47 }) {
         const problem given(7, 43, length, 3);
         for (const algorithm& chosen : algorithms(given.antennas)) {
-            batch_precoder precoder = precoder_for(given, chosen.settings);
+            batch_precoder precoder = precoder_for(given, chosen);
             result out(given);
             for (size_t first = 0; first < given.vectors();) {
                 const size_t end = std::min(first + 1 + random() % (length + 1), given.vectors());
                 precoder.precode(part_of(given, out, first, end));
                 first = end;
             }
-            EXPECT_TRUE(out.same(precode(chosen.settings, given)))
+            EXPECT_TRUE(out.same(precode(chosen, given)))
                 << chosen.name << ", " << given.describe();
         }
     }
@@ -67,8 +67,8 @@ TEST(threads, change_nothing)
         const problem given = long_problem(length);
         for (const algorithm& chosen : algorithms(given.antennas)) {
             SCOPED_TRACE(chosen.name + ", " + given.describe());
-            const result alone = precode(chosen.settings, given);
-            batch_precoder precoder = precoder_for(given, chosen.settings, 3);
+            const result alone = precode(chosen, given);
+            batch_precoder precoder = precoder_for(given, chosen, 3);
             result out(given);
             const size_t cut = 5; // so that the long batch starts inside a channel
             const size_t faults = precoder.precode(part_of(given, out, 0, cut)) +
@@ -132,7 +132,7 @@ TEST(batches, allocate_nothing_and_leave_denormals_as_they_were)
         result out(given);
         for (const algorithm& chosen : algorithms(given.antennas)) {
             const size_t at_start = allocations;
-            batch_precoder precoder = precoder_for(given, chosen.settings, length == 1 ? 1 : 2);
+            batch_precoder precoder = precoder_for(given, chosen, length == 1 ? 1 : 2);
             const size_t before = allocations;
             precoder.precode(part_of(given, out, 0, given.vectors()));
             EXPECT_EQ(allocations - before, 0U) << chosen.name;

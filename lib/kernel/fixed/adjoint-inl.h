@@ -29,13 +29,15 @@ public:
     {
         // Rounding moves each part by at most a half, and never more than doubles it.
         const float norm = longest_norm / step();
-        d_per_norm = 1.0F / std::max(norm - std::sqrt(0.5F * static_cast<float>(entries)), 0.5F * norm);
+        d_per_norm =
+            1.0F / std::max(norm - std::sqrt(0.5F * static_cast<float>(entries)), 0.5F * norm);
     }
 
     /// What becomes 1 in a vector with that largest part and norm. 0 for a vector of zeros.
     HWY_INLINE vec unit(vec peak, vec norm) const
     {
-        return hn::IfThenElseZero(hn::Gt(peak, splat(least_peak)), hn::Max(splat(d_per_peak) * peak, splat(d_per_norm) * norm));
+        return hn::IfThenElseZero(hn::Gt(peak, splat(least_peak)),
+                                  hn::Max(splat(d_per_peak) * peak, splat(d_per_norm) * norm));
     }
 
     static HWY_INLINE vec scale(vec unit)
@@ -43,7 +45,10 @@ public:
         return hn::IfThenElseZero(hn::Gt(unit, splat(0.0F)), splat(1.0F) / unit);
     }
 
-    HWY_INLINE words operator()(vec scaled) const { return hn::ShiftLeftSame(nearest(scaled), d_shift); }
+    HWY_INLINE words operator()(vec scaled) const
+    {
+        return hn::ShiftLeftSame(nearest(scaled), d_shift);
+    }
 
     /// The integer that a scaled 1 becomes.
     float step() const { return static_cast<float>(1 << d_shift); }
@@ -92,7 +97,8 @@ public:
             d_row_scales[user] = d_row_peaks[user] > 0 ? 1.0F / d_row_peaks[user] : 0.0F;
         }
         const float largest_unit = measure_columns(m);
-        d_full_scale = 32768.0F * largest_unit / (d_entry_quantizer.step() * d_error_quantizer.step());
+        d_full_scale =
+            32768.0F * largest_unit / (d_entry_quantizer.step() * d_error_quantizer.step());
         for (size_t block = 0; block < m.blocks(); ++block) {
             quantize(m, block, largest_unit > 0 ? 32768.0F / largest_unit : 0.0F);
         }
@@ -121,7 +127,8 @@ public:
             const auto word = [&](size_t part) ONEBIT_INLINE {
                 const words bytes = join_users([&](size_t i) ONEBIT_INLINE {
                     // The matrix has zeros for the users that fill the last word.
-                    const float* value = scratch + (2 * std::min(first + i, users - 1) + part) * lanes;
+                    const float* value =
+                        scratch + (2 * std::min(first + i, users - 1) + part) * lanes;
                     return quantizer(scale * hn::Load(floats{}, value));
                 });
                 return Dot ? bytes : join_halves(bytes, bytes);
@@ -151,8 +158,10 @@ public:
             ONEBIT_UNROLL
             for (size_t i = 0; i < count; ++i) {
                 sums[i][to_both] = splat_word(0);
-                sums[i][to_re] = Dot ? splat_word(0) : broadcast_word(re_offsets + 4 * first + 2 * i);
-                sums[i][to_im] = Dot ? splat_word(0) : broadcast_word(im_offsets + 4 * first + 2 * i);
+                sums[i][to_re] =
+                    Dot ? splat_word(0) : broadcast_word(re_offsets + 4 * first + 2 * i);
+                sums[i][to_im] =
+                    Dot ? splat_word(0) : broadcast_word(im_offsets + 4 * first + 2 * i);
             }
             const entry* row = entries + place_of(4 * first, depth);
             const std::int32_t* e = errors;
@@ -163,17 +172,21 @@ public:
                     const words operand = in_register(load_words(e, 0));
                     ONEBIT_UNROLL
                     for (size_t i = 0; i < count; ++i) {
-                        sums[i][p] = add_byte_products<Dot>(sums[i][p], operand, broadcast_word(row + i * antennas_in_word));
+                        sums[i][p] = add_byte_products<Dot>(
+                            sums[i][p], operand, broadcast_word(row + i * antennas_in_word));
                     }
                 }
             } while (--left > 0);
-            const auto halves = [&](size_t pair, plane own, const std::int16_t* offsets) ONEBIT_INLINE {
+            const auto halves = [&](size_t pair,
+                                    plane own,
+                                    const std::int16_t* offsets) ONEBIT_INLINE {
                 const size_t antenna = 4 * first + 2 * pair;
                 words sum;
                 if constexpr (Dot) {
-                    sum = add_halves(join_halves(sums[2 * pair][to_both] + sums[2 * pair][own],
-                                                 sums[2 * pair + 1][to_both] + sums[2 * pair + 1][own]),
-                                     broadcast_word(offsets + antenna));
+                    sum = add_halves(
+                        join_halves(sums[2 * pair][to_both] + sums[2 * pair][own],
+                                    sums[2 * pair + 1][to_both] + sums[2 * pair + 1][own]),
+                        broadcast_word(offsets + antenna));
                 } else {
                     sum = add_halves(sums[pair][to_both], sums[pair][own]);
                 }
@@ -182,8 +195,10 @@ public:
             ONEBIT_UNROLL
             for (size_t i = 0; i < quads; ++i) {
                 finish(first + i,
-                       quad_parts{ halves(2 * i, to_re, re_offsets), halves(2 * i + 1, to_re, re_offsets) },
-                       quad_parts{ halves(2 * i, to_im, im_offsets), halves(2 * i + 1, to_im, im_offsets) });
+                       quad_parts{ halves(2 * i, to_re, re_offsets),
+                                   halves(2 * i + 1, to_re, re_offsets) },
+                       quad_parts{ halves(2 * i, to_im, im_offsets),
+                                   halves(2 * i + 1, to_im, im_offsets) });
                 ahead.step();
                 ahead.step();
             }
@@ -265,7 +280,10 @@ private:
             }
             ONEBIT_UNROLL
             for (size_t p = 0; p < planes; ++p, to += line) {
-                store_narrowed(join_users([&](size_t i) ONEBIT_INLINE { return coefficient(re[i], im[i]).in[p]; }), to);
+                store_narrowed(join_users([&](size_t i) ONEBIT_INLINE {
+                                   return coefficient(re[i], im[i]).in[p];
+                               }),
+                               to);
             }
         }
         const words offset = splat_word(-operand_offset);
@@ -296,13 +314,15 @@ class clipper
 {
 public:
     HWY_INLINE clipper(words factor, int level)
-        : d_factor(join_halves(factor, factor)), d_high(splat_bytes(level)), d_low(splat_bytes(-level))
+        : d_factor(join_halves(factor, factor)), d_high(splat_bytes(level)),
+          d_low(splat_bytes(-level))
     {
     }
 
     HWY_INLINE words operator()(const quad_parts& parts) const
     {
-        const words bytes = pack_bytes(scale_halves(parts.first, d_factor), scale_halves(parts.second, d_factor));
+        const words bytes =
+            pack_bytes(scale_halves(parts.first, d_factor), scale_halves(parts.second, d_factor));
         return max_bytes(min_bytes(bytes, d_high), d_low);
     }
 
@@ -315,7 +335,8 @@ private:
 /// The halves of a quad's signed bytes, times `gain`.
 HWY_INLINE quad_parts unpacked(words bytes, int gain)
 {
-    return { byte_products(splat_halves(gain), bytes), byte_products(splat_halves(gain << 8), bytes) };
+    return { byte_products(splat_halves(gain), bytes),
+             byte_products(splat_halves(gain << 8), bytes) };
 }
 
 } // namespace gr::onebit::kernel::HWY_NAMESPACE

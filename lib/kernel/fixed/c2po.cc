@@ -33,7 +33,9 @@ public:
     fixed_c2po(const downlink& link, fixed_c2po_settings settings)
         : d_link(link), d_settings(std::move(settings)), d_level(largest_of(d_settings.bits.x)),
           d_forward(link, d_settings.bits.channel),
-          d_adjoint(link, d_settings.bits.channel, d_settings.bits.error), d_x(allocate_iterate(link.antennas)), d_signs(link.antennas, sign_place), d_y(forward_matrix::allocate_result(link.users)), d_units(link.users), d_direction(link.users), d_state(1)
+          d_adjoint(link, d_settings.bits.channel, d_settings.bits.error),
+          d_x(allocate_iterate(link.antennas)), d_signs(link.antennas, sign_place),
+          d_y(forward_matrix::allocate_result(link.users)), d_units(link.users), d_factor(1)
     {
     }
 
@@ -57,12 +59,13 @@ public:
         const vec one = splat(1.0F);
         const auto level = static_cast<float>(d_level);
         const size_t last = d_settings.tau.size() - 1;
-        const vec length = find_direction(vectors);
+        const vec length = load_block(vectors.length.data(), 0).re;
 
         const vec start = splat(d_settings.rho[0] * d_gain / d_settings.clip) * length;
         const product_scale first = first_step(link.gram(), vectors);
         const vec full = bounded(start * first.full);
-        vec range = hn::IfThenElseZero(hn::Gt(hn::Abs(full), splat(0.0F)), hn::Min(hn::Abs(bounded(start * first.largest)), one));
+        vec range = hn::IfThenElseZero(hn::Gt(hn::Abs(full), splat(0.0F)),
+                                       hn::Min(hn::Abs(bounded(start * first.largest)), one));
         if (last == 0) {
             finish<true>(splat_word(32767), vectors);
         } else {
@@ -82,7 +85,8 @@ public:
         }
         // A vector of zeros stays zero, as in float.
         const vec last_sign = sign(splat(d_settings.rho[last]));
-        store_block(d_state.data(), 0, { length, hn::IfThenElseZero(hn::Gt(range, splat(0.0F)), last_sign) });
+        hn::Store(
+            hn::IfThenElseZero(hn::Gt(range, splat(0.0F)), last_sign), floats{}, d_factor.data());
     }
 
     /// matched_beta, with the rounded channel.
@@ -90,19 +94,25 @@ public:
     cvec beta(const channel& /*link*/, group& vectors)
     {
         const cvec along = receive(vectors);
-        const cvec state = load_block(d_state.data(), 0);
-        return (state.re * state.im / norm<exact>(along)) * cvec(along.re, hn::Neg(along.im));
+        const vec length = load_block(vectors.length.data(), 0).re;
+        return (factor() * length / norm<exact>(along)) * cvec(along.re, hn::Neg(along.im));
     }
 
     float amplitude() const { return d_link.one_bit_amplitude(); }
 
     void write(size_t vectors, std::complex<float>* x) const
     {
-        d_signs.write(splat(amplitude()) * load_block(d_state.data(), 0).im, vectors, x);
+        d_signs.write(splat(amplitude()) * factor(), vectors, x);
     }
 
 private:
-    float weight(size_t t) const { return -d_settings.tau[t] * d_gain * d_gain; }
+    vec factor() const { return hn::Load(floats{}, d_factor.data()); }
+
+    float weight(size_t t) const
+    {
+        const double gain = d_gain;
+        return static_cast<float>(std::clamp(-d_settings.tau[t] * gain * gain, -1e30, 1e30));
+    }
 
     /// Keeps the gains of extreme settings and scales finite. NaN, from infinity times 0, gives 0.
     static HWY_INLINE vec bounded(vec value)
@@ -115,52 +125,40 @@ private:
         return nearest_half(hn::IfThenElseZero(hn::Gt(range, splat(0.0F)), value / range));
     }
 
-    /// Sets s / |s|, and returns |s|.
-    HWY_NOINLINE vec find_direction(const group& vectors)
-    {
-        vec energy = splat(0.0F);
-        for (size_t user = 0; user < d_link.users; ++user) {
-            energy = energy + norm<exact>(load_block(vectors.symbols.data(), user));
-        }
-        const vec length = hn::Sqrt(energy);
-        const vec inverse = hn::IfThenElseZero(hn::Gt(energy, splat(0.0F)), splat(1.0F) / length);
-        for (size_t user = 0; user < d_link.users; ++user) {
-            store_block(
-                d_direction.data(), user, inverse * load_block(vectors.symbols.data(), user));
-        }
-        return length;
-    }
-
     /// Stores y(user) for each user, and returns the part of y along s.
     template <class Received>
-    HWY_INLINE cvec store_received(group& vectors, const Received& y) const
+    HWY_INLINE cvec store_received(group& vectors, Received received) const
     {
+        const float* direction = vectors.direction.data();
+        float* y = vectors.y.data();
         cvec along = czero();
-        for (size_t user = 0; user < d_link.users; ++user) {
-            const cvec value = y(user);
-            store_block(vectors.y.data(), user, value);
-            const cvec s = load_block(d_direction.data(), user);
-            along =
-                along + cvec(s.re * value.re + s.im * value.im, s.re * value.im - s.im * value.re);
+        for (size_t user = 0, users = d_link.users; user < users; ++user) {
+            const cvec value = received(user);
+            store_block(y, user, value);
+            along = along + conj_mul_add<exact>(load_block(direction, user), value, czero());
         }
         return along;
     }
 
-    HWY_INLINE cvec interference(const group& vectors, size_t user, const cvec& along) const
+    /// The function that gives each user's entry of the part of y that is orthogonal to s.
+    static HWY_INLINE auto interference(const group& vectors, const cvec& along)
     {
-        return mul_add<exact>(load_block(d_direction.data(), user),
-                              czero() - along,
-                              load_block(vectors.y.data(), user));
+        return [direction = vectors.direction.data(),
+                y = vectors.y.data(),
+                against = czero() - along](size_t user) ONEBIT_INLINE {
+            return mul_add<exact>(load_block(direction, user), against, load_block(y, user));
+        };
     }
 
     /// y = h x, in the units of x.
-    HWY_NOINLINE cvec receive(group& vectors)
+    HWY_INLINE cvec receive(group& vectors)
     {
         d_forward.multiply<Dot>(d_x.get(), d_y.get());
-        return store_received(vectors, [&](size_t user) ONEBIT_INLINE {
-            return splat(d_units[user]) * cvec(as_float(load_words(d_y.get(), 2 * user)),
-                                               as_float(load_words(d_y.get(), 2 * user + 1)));
-        });
+        return store_received(
+            vectors, [units = d_units.data(), y = d_y.get()](size_t user) ONEBIT_INLINE {
+                return splat(units[user]) * cvec(as_float(load_words(y, 2 * user)),
+                                                 as_float(load_words(y, 2 * user + 1)));
+            });
     }
 
     // These two hand the adjoint its vector.
@@ -168,30 +166,32 @@ private:
     /// As in float, the Gram matrix saves the first two products.
     HWY_NOINLINE product_scale first_step(const matrix& gram, group& vectors)
     {
-        const cvec along = store_received(vectors, [&](size_t user) ONEBIT_INLINE {
-            cvec sum = czero();
-            for (size_t other = 0; other < d_link.users; ++other) {
-                const cvec g = broadcast_number(gram.row(user), other);
-                const cvec s = load_block(d_direction.data(), other);
-                sum = sum + cvec(g.re * s.re - g.im * s.im, g.re * s.im + g.im * s.re);
-            }
-            return sum;
-        });
+        const float* direction = vectors.direction.data();
+        float* y = vectors.y.data();
+        const size_t users = d_link.users;
+        multiply_rows<exact>(
+            gram,
+            users,
+            [direction](size_t user) ONEBIT_INLINE { return load_block(direction, user); },
+            [y](size_t user, const cvec& sum) ONEBIT_INLINE { store_block(y, user, sum); });
+        const auto rest =
+            interference(vectors, store_received(vectors, [y](size_t user) ONEBIT_INLINE {
+                             return load_block(y, user);
+                         }));
         // Scaled down if the step is huge, or its square would overflow.
-        const float size = std::clamp(std::abs(weight(0)), 1.0F, 1e30F);
+        const float size = std::max(std::abs(weight(0)), 1.0F);
         const vec kept = splat(1.0F / size);
-        const vec step = splat(std::clamp(weight(0) / size, -1.0F, 1.0F));
+        const vec step = splat(weight(0) / size);
         const auto error = [&](size_t user) ONEBIT_INLINE {
-            return kept * load_block(d_direction.data(), user) + step * interference(vectors, user, along);
+            return kept * load_block(direction, user) + step * rest(user);
         };
-        const product_scale scale = d_adjoint.take(error, vectors.y.data());
+        const product_scale scale = d_adjoint.take(error, y);
         return { splat(size) * scale.full, splat(size) * scale.largest };
     }
 
     HWY_NOINLINE product_scale next_step(group& vectors)
     {
-        const cvec along = receive(vectors);
-        return d_adjoint.take([&](size_t user) ONEBIT_INLINE { return interference(vectors, user, along); }, vectors.y.data());
+        return d_adjoint.take(interference(vectors, receive(vectors)), vectors.y.data());
     }
 
     /// Adds a quad of x to its step, unless this is the first.
@@ -202,7 +202,8 @@ private:
             return step;
         }
         const quad_parts parts = unpacked(add_bytes(old, splat_bytes(-operand_offset)), step_unit);
-        return { add_halves_saturating(step.first, parts.first), add_halves_saturating(step.second, parts.second) };
+        return { add_halves_saturating(step.first, parts.first),
+                 add_halves_saturating(step.second, parts.second) };
     }
 
     /// x <- clip(factor (x + step h^H e))
@@ -211,8 +212,12 @@ private:
     {
         d_adjoint.multiply(
             step,
-            [x = d_x.get(), clipped = clipper(factor, d_level)](size_t quad, const quad_parts& re, const quad_parts& im) ONEBIT_INLINE {
-                store_operands(x, quad, clipped(with_old<First>(load_re(x, quad), re)), clipped(with_old<First>(load_im(x, quad), im)));
+            [x = d_x.get(), clipped = clipper(factor, d_level)](
+                size_t quad, const quad_parts& re, const quad_parts& im) ONEBIT_INLINE {
+                store_operands(x,
+                               quad,
+                               clipped(with_old<First>(load_re(x, quad), re)),
+                               clipped(with_old<First>(load_im(x, quad), im)));
             },
             vectors.prefetch);
     }
@@ -226,9 +231,14 @@ private:
             step,
             [x](size_t quad, const quad_parts& re, const quad_parts& im) ONEBIT_INLINE {
                 const auto signs = [](const quad_parts& parts) ONEBIT_INLINE {
-                    return hn::Or(negative_parts<std::int8_t>(pack_bytes(parts.first, parts.second)), splat_bytes(1));
+                    return hn::Or(
+                        negative_parts<std::int8_t>(pack_bytes(parts.first, parts.second)),
+                        splat_bytes(1));
                 };
-                store_operands(x, quad, signs(with_old<First>(load_re(x, quad), re)), signs(with_old<First>(load_im(x, quad), im)));
+                store_operands(x,
+                               quad,
+                               signs(with_old<First>(load_re(x, quad), re)),
+                               signs(with_old<First>(load_im(x, quad), im)));
             },
             vectors.prefetch);
 
@@ -263,8 +273,7 @@ private:
     sign_bits d_signs;
     aligned_array<std::int32_t> d_y;
     std::vector<float> d_units; ///< of each user's y
-    cvec_array d_direction;     ///< the group's own is not reproducible
-    cvec_array d_state;         ///< |s|, and the factor of x: +-1, or 0 if it is silent
+    cvec_array d_factor;        ///< of x: +-1, or 0 for a silent vector
     float d_gain = 1.0F;        ///< the algorithm's H is d_gain * channel.h()
 };
 

@@ -26,16 +26,20 @@ inline void copy_with_reproducible_gram(
     for (size_t i = 0; i < h.rows(); ++i) {
         read_row(entries + i * h.columns(), scale, 0, h.columns(), h.row(i));
         for (size_t j = 0; j <= i; ++j) {
+            const float* row = h.row(i);
+            const float* other = h.row(j);
             strided_sums re;
             strided_sums im;
             strided_sums::for_each_block(0, blocks, [&](size_t block, size_t part) ONEBIT_INLINE {
-                const cvec a = in_registers(load_block(h.row(i), block));
-                const cvec b = in_registers(load_block(h.row(j), block));
-                re.add(part, a.re * b.re + a.im * b.im);
-                im.add(part, a.im * b.re - a.re * b.im);
+                const cvec sum =
+                    conj_mul_add<reproducible_rounding>(in_registers(load_block(other, block)),
+                                                        in_registers(load_block(row, block)),
+                                                        { re[part], im[part] });
+                re[part] = sum.re;
+                im[part] = sum.im;
                 ahead.step();
             });
-            const std::complex<float> entry(re.folded<1>()[0], im.folded<1>()[0]);
+            const std::complex<float> entry(re.folded<1>()[0], i == j ? 0.0F : im.folded<1>()[0]);
             store_number(gram.row(j), i, std::conj(entry));
             store_number(gram.row(i), j, entry);
         }

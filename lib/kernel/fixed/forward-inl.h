@@ -30,8 +30,9 @@ public:
     forward_matrix(const downlink& link, int bits)
         : d_users(link.users), d_quads(divide_up(link.antennas, 4)),
           d_limit(static_cast<float>(largest_of(bits))),
-          d_stride(round_up(link.antennas, 2 * line_bytes) + line_bytes),
-          d_entries(allocate_zeros<std::int8_t>(planes * round_up(link.users, tile_size) * d_stride)),
+          d_line_bytes(row_bytes * round_up(link.users, tile_size)),
+          d_size(round_up(divide_up(link.antennas, line) * d_line_bytes, sizeof(words))),
+          d_entries(allocate_zeros<std::int8_t>(d_size)),
           d_offsets(2 * round_up(link.users, tile_size)), d_scales(link.users)
     {
     }
@@ -45,11 +46,18 @@ public:
     /// No row's scale is to exceed `largest_scale`.
     HWY_NOINLINE void load(const matrix& h, float largest_scale)
     {
+        if constexpr (lanes < 4) { // or the last quad would keep a byte that was swapped into it
+            std::fill_n(d_entries.get(), d_size, 0);
+        }
         for (size_t user = 0; user < d_users; ++user) {
             d_scales[user] = std::min(scale_of(h, user), largest_scale);
         }
         for (size_t user = 0; user < d_users; ++user) {
             quantize(h, user);
+        }
+        std::int8_t* end = d_entries.get() + d_size;
+        for (std::int8_t* quads = d_entries.get(); quads != end; quads += sizeof(words)) {
+            store_bytes(swap_middle_bytes(load_bytes(quads)), quads);
         }
     }
 
@@ -61,7 +69,7 @@ public:
     HWY_NOINLINE void multiply(const std::int32_t* x, std::int32_t* y) const
     {
         const size_t quads = d_quads;
-        const size_t stride = d_stride;
+        const size_t stride = d_line_bytes;
         const std::int32_t* offsets = d_offsets.data();
         const std::int8_t* entries = d_entries.get();
         for_each_tile(0, d_users, [&](auto tile, size_t first) ONEBIT_INLINE {
@@ -71,11 +79,11 @@ public:
             for (size_t i = 0; i < 2 * rows; ++i) {
                 store_words(totals, i, splat_word(offsets[2 * first + i]));
             }
-            const std::int8_t* top = entries + planes * first * stride;
+            const std::int8_t* top = entries + first * row_bytes;
             if constexpr (Dot) {
                 add_sums<true, rows, 1>(top, stride, x, 0, quads, totals);
             } else {
-                constexpr size_t step = strided_sums::stride / 4;
+                constexpr size_t step = line / 4;
                 for (size_t start = 0; start < quads; start += span / 4) {
                     const size_t end = std::min(start + span / 4, quads);
                     for (size_t quad = start; quad < std::min(start + step, end); ++quad) {
@@ -88,40 +96,47 @@ public:
 
 private:
     static constexpr size_t span = 128;
-    static constexpr size_t line_bytes = 64;
+    static constexpr size_t line = strided_sums::stride; ///< antennas
+    static constexpr size_t row_bytes = planes * line;
 
-    /// A row is a line of each plane in turn, so that one address reaches all three.
-    static constexpr size_t place_of(size_t antenna)
+    static constexpr size_t place_of(size_t antenna, size_t line_bytes)
     {
-        return antenna + (planes - 1) * (antenna - antenna % line_bytes);
+        return antenna / line * line_bytes + antenna % line;
     }
 
     template <bool Dot, size_t Rows, size_t Step>
-    static HWY_INLINE void add_sums(const std::int8_t* top, size_t stride, const std::int32_t* x, size_t quad, size_t end, std::int32_t* totals)
+    static HWY_INLINE void add_sums(const std::int8_t* top,
+                                    size_t stride,
+                                    const std::int32_t* x,
+                                    size_t quad,
+                                    size_t end,
+                                    std::int32_t* totals)
     {
         words sums[Rows][planes];
         ONEBIT_UNROLL
         for (size_t i = 0; i < Rows * planes; ++i) {
             sums[i / planes][i % planes] = splat_word(0);
         }
+        const std::int8_t* column = top + place_of(4 * quad, stride);
         do {
-            const std::int8_t* column = top + place_of(4 * quad);
             ONEBIT_UNROLL
             for (size_t p = 0; p < planes; ++p) {
                 const words operand = in_register(load_words(x, planes * quad + p));
                 ONEBIT_UNROLL
                 for (size_t i = 0; i < Rows; ++i) {
-                    const words factors = broadcast_word(column + planes * i * stride + p * line_bytes);
+                    const words factors = broadcast_word(column + i * row_bytes + p * line);
                     sums[i][p] = add_byte_products<Dot>(sums[i][p], operand, factors);
                 }
             }
             quad += Step;
+            column = Step == 1 ? top + place_of(4 * quad, stride) : column + stride;
         } while (quad < end);
         ONEBIT_UNROLL
         for (size_t i = 0; i < 2 * Rows; ++i) {
             const words both = sums[i / 2][to_both];
             const words own = sums[i / 2][i % 2 == 0 ? to_re : to_im];
-            const words sum = Dot ? both + own : half_products(add_halves(both, own), splat_halves(1));
+            const words sum =
+                Dot ? both + own : half_products(add_halves(both, own), splat_halves(1));
             store_words(totals, i, load_words(totals, i) + sum);
         }
     }
@@ -163,10 +178,8 @@ private:
         const vec scale = splat(d_scales[user]);
         const float* row = h.row(user);
         const size_t blocks = h.blocks();
-        std::int8_t* entries = d_entries.get() + planes * user * d_stride;
-        if constexpr (lanes < 4) { // or the last quad would keep bytes that were swapped into it
-            std::fill_n(entries, planes * d_stride, 0);
-        }
+        const size_t stride = d_line_bytes;
+        std::int8_t* entries = d_entries.get() + user * row_bytes;
         words re_sum = splat_word(0);
         words im_sum = splat_word(0);
         for (size_t block = 0; block < blocks; ++block) {
@@ -176,16 +189,10 @@ private:
             const coefficient c(re, im);
             ONEBIT_UNROLL
             for (size_t p = 0; p < planes; ++p) {
-                store_narrowed(c.in[p], entries + place_of(block * lanes) + p * line_bytes);
+                store_narrowed(c.in[p], entries + place_of(block * lanes, stride) + p * line);
             }
             re_sum = re_sum + re;
             im_sum = im_sum + im;
-        }
-        for (size_t first = 0, end = planes * round_up(4 * d_quads, line_bytes); first < end; first += 4 * lanes) {
-            HWY_ALIGN std::int32_t quads[lanes];
-            std::memcpy(quads, entries + first, sizeof(quads));
-            store_words(quads, 0, swap_middle_bytes(load_words(quads, 0)));
-            std::memcpy(entries + first, quads, sizeof(quads));
         }
         d_offsets[2 * user] = -operand_offset * sum_of_words(re_sum - im_sum);
         d_offsets[2 * user + 1] = -operand_offset * sum_of_words(re_sum + im_sum);
@@ -194,9 +201,10 @@ private:
     size_t d_users;
     size_t d_quads;
     float d_limit;
-    size_t d_stride; ///< antennas, padded
-    aligned_array<std::int8_t> d_entries;
-    std::vector<std::int32_t> d_offsets; ///< [user][re, im], which undo the offset of x
+    size_t d_line_bytes;
+    size_t d_size;
+    aligned_array<std::int8_t> d_entries; ///< [line][user][plane][antenna of the line]
+    std::vector<std::int32_t> d_offsets;  ///< [user][re, im], which undo the offset of x
     std::vector<float> d_scales;
 };
 

@@ -74,9 +74,12 @@ public:
           d_forward(link, d_bits.channel),
           d_inverse(link, d_bits.channel, std::min(d_bits.error, longest_error_bits)),
           d_table(link, d_bits.channel), d_start(allocate_iterate(link.antennas)),
- d_signs(link.antennas, [](unsigned antenna, bool imaginary) { return antenna + (imaginary ? 16 : 0); }),
-d_x(allocate_zeros<std::int32_t>(lanes * (round_up(link.antennas, sign_bits::antennas_in_word) + 2))),
-          d_aim(forward_matrix::allocate_result(link.users)), d_residual(allocate_zeros<std::int32_t>(lanes * round_up(link.users, user_tile)))
+          d_signs(link.antennas,
+                  [](unsigned antenna, bool imaginary) { return antenna + (imaginary ? 16 : 0); }),
+          d_x(allocate_zeros<std::int32_t>(
+              lanes * (round_up(link.antennas, sign_bits::antennas_in_word) + 2))),
+          d_aim(forward_matrix::allocate_result(link.users)),
+          d_residual(allocate_zeros<std::int32_t>(lanes * round_up(link.users, user_tile)))
     {
     }
 
@@ -96,7 +99,8 @@ d_x(allocate_zeros<std::int32_t>(lanes * (round_up(link.antennas, sign_bits::ant
         const held_gain_settings& settings = d_channel.settings();
         start(vectors);
         for (size_t t = 0; t < settings.tau.size(); ++t) {
-            renew_residual(vectors.symbols.data(), t);
+            t == 0 ? renew_residual<true>(vectors.symbols.data(), t)
+                   : renew_residual<false>(vectors.symbols.data(), t);
             const sweep_factors factors(settings.tau[t], settings.push[t]);
             const bool last = t + 1 == settings.tau.size();
             if (d_bits.error < longest_residual_bits) {
@@ -136,7 +140,8 @@ private:
         const words factor = nearest_half(drive * d_inverse.take(aim, vectors.y.data()).full);
         d_inverse.multiply(
             splat_word(32767),
-            [bytes = d_start.get(), x = d_x.get(), snapped = clipper(factor, x_unit)](size_t quad, const quad_parts& re, const quad_parts& im) ONEBIT_INLINE {
+            [bytes = d_start.get(), x = d_x.get(), snapped = clipper(factor, x_unit)](
+                size_t quad, const quad_parts& re, const quad_parts& im) ONEBIT_INLINE {
                 const words real = snapped(re);
                 const words imaginary = snapped(im);
                 store_operands(bytes, quad, real, imaginary);
@@ -152,24 +157,27 @@ private:
     }
 
     /// Does what take_aim does.
+    template <bool First>
     HWY_NOINLINE void renew_residual(const float* symbols, size_t t)
     {
         const residual_renewal<reproducible_rounding> renewed(d_channel.settings(), t);
-        for (size_t user = 0; user < d_link.users; ++user) {
-            const vec gain = splat(x_unit * d_channel.gain() * d_forward.scale(user));
+        const float held_gain = x_unit * d_channel.gain();
+        std::int32_t* aims = d_aim.get();
+        std::int32_t* residuals = d_residual.get();
+        for (size_t user = 0, users = d_link.users; user < users; ++user) {
+            const vec gain = splat(held_gain * d_forward.scale(user));
             const auto renew = [&](size_t part, vec symbol, words left) ONEBIT_INLINE {
-                const words aim = load_words(d_aim.get(), 2 * user + part);
-                const words received = t == 0 ? aim : aim - left;
-                const vec old = t == 0 ? gain * symbol - as_float(received) : as_float(left);
+                const words aim = load_words(aims, 2 * user + part);
+                const words received = First ? aim : aim - left;
+                const vec old = First ? gain * symbol - as_float(received) : as_float(left);
                 const words residual = nearest_half(renewed(gain, symbol, as_float(received), old));
-                store_words(d_aim.get(), 2 * user + part, received + residual);
+                store_words(aims, 2 * user + part, received + residual);
                 return residual;
             };
             const cvec symbol = load_block(symbols, user);
-            const words left = load_words(d_residual.get(), user);
+            const words left = load_words(residuals, user);
             const words re = renew(0, symbol.re, low_half(left));
-            store_words(
-                d_residual.get(), user, join_halves(re, renew(1, symbol.im, high_half(left))));
+            store_words(residuals, user, join_halves(re, renew(1, symbol.im, high_half(left))));
         }
     }
 
@@ -216,8 +224,9 @@ private:
                     weigh(held[user]);
                 }
             };
-            const words missed = add_halves(multiply_halves(drop, splat_word(entries[0])),
-                                            multiply_halves(swap_halves(drop), splat_word(entries[1])));
+            const words missed =
+                add_halves(multiply_halves(drop, splat_word(entries[0])),
+                           multiply_halves(swap_halves(drop), splat_word(entries[1])));
             entries += 2;
             const int shift = table.shift(n);
             words value = pack_halves(hn::ShiftRightSame(re, shift), hn::ShiftRightSame(im, shift));
@@ -232,7 +241,8 @@ private:
             for (size_t first = Held; first < users; first += user_tile) {
                 ONEBIT_UNROLL
                 for (size_t i = 0; i < user_tile; ++i) {
-                    const words r = add_halves_saturating(load_words(residual, first + i), times_drop());
+                    const words r =
+                        add_halves_saturating(load_words(residual, first + i), times_drop());
                     store_words(residual, first + i, r);
                     weigh(r);
                 }
@@ -267,7 +277,8 @@ private:
             words word = splat_word(0);
             ONEBIT_UNROLL
             for (size_t i = width; i > 0; --i) {
-                word = word + word + hn::And(hn::ShiftRight<15>(load_words(x, first + i)), splat_halves(1));
+                word = word + word +
+                       hn::And(hn::ShiftRight<15>(load_words(x, first + i)), splat_halves(1));
             }
             store_words(bits, first / width, word);
         }

@@ -60,14 +60,21 @@ HWY_INLINE void store_operands(std::int32_t* array, size_t index, words re, word
 }
 
 // These two leave the offset on.
-HWY_INLINE words load_re(const std::int32_t* array, size_t index) { return load_words(array, planes * index + to_im); }
-HWY_INLINE words load_im(const std::int32_t* array, size_t index) { return load_words(array, planes * index + to_re); }
+HWY_INLINE words load_re(const std::int32_t* array, size_t index)
+{
+    return load_words(array, planes * index + to_im);
+}
+HWY_INLINE words load_im(const std::int32_t* array, size_t index)
+{
+    return load_words(array, planes * index + to_re);
+}
 
 /// Room for the operands x of a group. A word holds a quad: antennas 0, 2, 1 and 3 of four.
 inline aligned_array<std::int32_t> allocate_iterate(size_t antennas)
 {
     constexpr size_t whole_tiles = 8;
-    return allocate_zeros<std::int32_t>(planes * lanes * round_up(divide_up(antennas, 4), whole_tiles));
+    return allocate_zeros<std::int32_t>(planes * lanes *
+                                        round_up(divide_up(antennas, 4), whole_tiles));
 }
 
 } // namespace gr::onebit::kernel::HWY_NAMESPACE

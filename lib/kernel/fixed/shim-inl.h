@@ -66,6 +66,25 @@ HWY_INLINE void store_words(std::int32_t* array, size_t index, words value)
     hn::Store(value, word_lanes{}, array + index * lanes);
 }
 
+HWY_INLINE words load_bytes(const std::int8_t* from)
+{
+#if HWY_TARGET == HWY_SCALAR
+    return broadcast_word(from);
+#else
+    return hn::BitCast(word_lanes{}, hn::Load(hn::Repartition<std::int8_t, word_lanes>{}, from));
+#endif
+}
+
+HWY_INLINE void store_bytes(words value, std::int8_t* to)
+{
+#if HWY_TARGET == HWY_SCALAR
+    std::memcpy(to, &value.raw, sizeof(value.raw));
+#else
+    const hn::Repartition<std::int8_t, word_lanes> bytes;
+    hn::Store(hn::BitCast(bytes, value), bytes, to);
+#endif
+}
+
 /// Stops GCC from loading `a` anew for each use.
 HWY_INLINE words in_register(words a)
 {
@@ -165,7 +184,8 @@ HWY_INLINE words swap_middle_bytes(words a)
     const words difference = hn::And(hn::Xor(a, hn::ShiftRight<8>(a)), splat_word(0xFF00));
     return hn::Xor(a, hn::Or(difference, hn::ShiftLeft<8>(difference)));
 #else
-    alignas(16) static constexpr std::uint8_t order[]{ 0, 2, 1, 3, 4, 6, 5, 7, 8, 10, 9, 11, 12, 14, 13, 15 };
+    alignas(16) static constexpr std::uint8_t order[]{ 0, 2,  1, 3,  4,  6,  5,  7,
+                                                       8, 10, 9, 11, 12, 14, 13, 15 };
     return shuffled(a, order);
 #endif
 }
@@ -177,7 +197,8 @@ HWY_INLINE words repeat_low_bytes(words a)
     const words bytes = join_bytes(a, high_half(a));
     return join_halves(bytes, bytes);
 #else
-    alignas(16) static constexpr std::uint8_t order[]{ 0, 2, 0, 2, 4, 6, 4, 6, 8, 10, 8, 10, 12, 14, 12, 14 };
+    alignas(16) static constexpr std::uint8_t order[]{ 0, 2,  0, 2,  4,  6,  4,  6,
+                                                       8, 10, 8, 10, 12, 14, 12, 14 };
     return shuffled(a, order);
 #endif
 }

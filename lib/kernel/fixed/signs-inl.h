@@ -23,8 +23,7 @@ public:
 
     /// `bit_of` gives the place of each part in its word.
     sign_bits(size_t antennas, unsigned (*bit_of)(unsigned antenna, bool imaginary))
-        : d_antennas(antennas),
-          d_bits(allocate_zeros<std::int32_t>(words_in_vector() * lanes)),
+        : d_antennas(antennas), d_bits(allocate_zeros<std::int32_t>(words_in_vector() * lanes)),
           d_masks(allocate_zeros<std::int32_t>(parts_in_word))
     {
         for (unsigned part = 0; part < parts_in_word; ++part) {

@@ -53,7 +53,8 @@ public:
     sweep_table(const downlink& link, int channel_bits)
         : d_users(link.users), d_step_words(2 + 3 * round_up(link.users, user_tile)),
           d_largest_weight(static_cast<float>(largest_of(channel_bits + extra_weight_bits))),
-          d_entries(allocate_zeros<std::int32_t>((round_up(link.antennas, lanes) + 2) * d_step_words)),
+          d_entries(
+              allocate_zeros<std::int32_t>((round_up(link.antennas, lanes) + 2) * d_step_words)),
           d_shifts(allocate_zeros<std::int32_t>(round_up(link.antennas, lanes) + 2)),
           d_weight_units(link.users)
     {
@@ -68,8 +69,8 @@ public:
     reader read() const { return { d_entries.get(), d_shifts.get(), d_step_words }; }
 
     HWY_NOINLINE void load(const matrix& h,
-              const forward_matrix& rounded,
-              const held_gain_channel<reproducible_rounding>& prepared)
+                           const forward_matrix& rounded,
+                           const held_gain_channel<reproducible_rounding>& prepared)
     {
         for (size_t user = 0; user < d_users; ++user) {
             const float scale = rounded.scale(user);
@@ -84,9 +85,13 @@ public:
                 const words im = nearest(entry.im);
                 const words w_re = nearest(w.re);
                 const words w_im = nearest(w.im);
-const words bytes = join_halves(join_bytes(re, hn::Neg(im)), join_bytes(im, re));
-scatter<1>({ add_bytes(bytes, splat_bytes(entry_offset)) }, block * lanes + 2, 2 + 3 * user);
-scatter<2>({ join_halves(w_re, w_im), join_halves(hn::Neg(w_im), w_re) }, block * lanes, 3 + 3 * user);
+                const words bytes = join_halves(join_bytes(re, hn::Neg(im)), join_bytes(im, re));
+                scatter<1>({ add_bytes(bytes, splat_bytes(entry_offset)) },
+                           block * lanes + 2,
+                           2 + 3 * user);
+                scatter<2>({ join_halves(w_re, w_im), join_halves(hn::Neg(w_im), w_re) },
+                           block * lanes,
+                           3 + 3 * user);
             }
             // A drop is up to 4 in each part, and the sum of its two products must fit a half.
             const cvec coupling =
@@ -94,7 +99,7 @@ scatter<2>({ join_halves(w_re, w_im), join_halves(hn::Neg(w_im), w_re) }, block 
                      splat(4095.0F));
             const words re = nearest(coupling.re);
             const words im = nearest(coupling.im);
-scatter<2>({ join_halves(re, re), join_halves(hn::Neg(im), im) }, block * lanes + 1, 0);
+            scatter<2>({ join_halves(re, re), join_halves(hn::Neg(im), im) }, block * lanes + 1, 0);
         }
     }
 

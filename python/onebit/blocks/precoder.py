@@ -54,7 +54,9 @@ class _KernelBlock(_native.precoder, Agreeing):
         power, threads = check_power_and_threads(power, threads)
         buffer_items = check_integer("buffer_items", buffer_items, 0, _LARGEST_INT)
         if grid is None:
-            super().__init__(*size, checked, period, power, threads, buffer_items, check_arithmetic(arithmetic))
+            super().__init__(
+                *size, checked, period, power, threads, buffer_items, check_arithmetic(arithmetic)
+            )
         else:
             sizes = _native.ofdm_grid(grid.fft_size, grid.subcarriers, grid.cyclic_prefix)
             super().__init__(*size, sizes, checked, period, power, threads, buffer_items)
@@ -103,7 +105,9 @@ class precoder(_KernelBlock):
         arithmetic: str = "float",
     ) -> None:
         size = check_size(users, antennas)
-        super().__init__(size, None, parameters, symbols_per_channel, power, threads, buffer_items, arithmetic)
+        super().__init__(
+            size, None, parameters, symbols_per_channel, power, threads, buffer_items, arithmetic
+        )
 
 
 class ofdm_precoder(_KernelBlock):

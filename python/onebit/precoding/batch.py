@@ -88,7 +88,12 @@ class BatchPrecoder(ArrayPrecoder):
 
     def _make_kernel(self) -> _native.batch_precoder:
         return _native.batch_precoder(
-            self.users, self.antennas, self.parameters._checked, self._power, self._threads, self.arithmetic
+            self.users,
+            self.antennas,
+            self.parameters._checked,
+            self._power,
+            self._threads,
+            self.arithmetic,
         )
 
     def precode(
