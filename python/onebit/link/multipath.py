@@ -3,55 +3,27 @@
 Shapes: T time samples, B antennas, U users, N taps (see `precursor_taps`).
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _native
 from .._utils.checks import check_integer
-from .ofdm import OfdmGrid, precursor_taps, to_subcarriers
+from .ofdm import OfdmGrid, native_grid, precursor_taps
 
 _MOST_ADVANCE = 2  # samples; on Berlin UMa, what still comes earlier is 50 dB down
 
 
-class Convolution:
-    """y[t] = sum over n of h[n] x[t - n + precursors], by overlap-add, for a stream in pieces.
+def convolution(grid: OfdmGrid, users: int, antennas: int, symbols: int) -> _native.convolution:
+    """y[t] = sum over n of h[n] x[t - n + precursors], for a stream in pieces.
 
-    A sample goes through the response that was set when it was sent. Its precursors come early, so
-    the last of y is known only with the next piece, or once `flush` says that silence follows.
+    `push` takes x [T,B] and a response [N U B] for each frame of `symbols` OFDM symbols that begins
+    in it, and returns the next of y [.,U]. Precursors come early, so the last of y is known only
+    with the next piece, or once `flush` says that silence follows.
     """
-
-    def __init__(self, grid: OfdmGrid, users: int) -> None:
-        from scipy import fft
-
-        self._precursors = precursor_taps(grid)
-        self._size = fft.next_fast_len(grid.symbol_length + grid.fft_size - 1)
-        # The echoes of what has been sent, from `precursors` before the next sample on.
-        self._echoes = np.zeros((grid.fft_size - 1, users), np.complex64)
-        self.pending = 0  # samples sent whose y has not been returned
-
-    def set_response(self, response: NDArray) -> None:
-        """Take the impulse response [N,U,B] for the samples that follow."""
-        from scipy import fft
-
-        self._spectrum = fft.fft(response, self._size, axis=0)
-
-    def push(self, x: NDArray) -> NDArray[np.complex64]:
-        """Send x [T,B], at most one OFDM symbol with its prefix. Returns the next of y [.,U]."""
-        from scipy import fft
-
-        with np.errstate(invalid="ignore", over="ignore"):
-            product = self._spectrum @ fft.fft(x, self._size, axis=0)[..., None]
-            y = fft.ifft(product[..., 0], axis=0)[: len(x) + len(self._echoes)]
-            y[: len(self._echoes)] += self._echoes
-        first = self._precursors - self.pending  # what lies before it precedes the first sample
-        self._echoes = y[len(x) :]
-        self.pending = min(self.pending + len(x), self._precursors)
-        return y[first : len(x)]
-
-    def flush(self) -> NDArray[np.complex64]:
-        """The rest of y, up to the last sample sent. Later echoes are dropped."""
-        y = self._echoes[self._precursors - self.pending : self._precursors]
-        self._echoes, self.pending = np.zeros_like(self._echoes), 0
-        return y
+    frame = symbols * grid.symbol_length
+    return _native.convolution(users, antennas, grid.fft_size, precursor_taps(grid), frame)
 
 
 def check_advance(grid: OfdmGrid, advance: object) -> int:
@@ -69,5 +41,7 @@ def heard_subcarriers(grid: OfdmGrid, y: NDArray, advance: int) -> NDArray[np.co
 
     The window's first `advance` samples go to its end, which undoes the slope that they would add.
     """
-    prefix, end = grid.cyclic_prefix, grid.symbol_length - advance
-    return to_subcarriers(grid, y.take(np.r_[prefix:end, prefix - advance : prefix], axis=-2))
+    *leading, samples, users = y.shape
+    symbols = y.reshape(math.prod(leading), samples, users)
+    heard = _native.demodulate_ofdm(native_grid(grid), advance, symbols)
+    return heard.reshape(*leading, grid.subcarriers, users)

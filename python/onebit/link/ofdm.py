@@ -120,6 +120,10 @@ def check_ofdm_size(users: object, antennas: object, grid: GridSource) -> tuple[
     return users, antennas, grid
 
 
+def native_grid(grid: OfdmGrid) -> _native.ofdm_grid:
+    return _native.ofdm_grid(grid.fft_size, grid.subcarriers, grid.cyclic_prefix)
+
+
 def subcarrier_numbers(grid: OfdmGrid) -> NDArray[np.intp]:
     """[S]: -S/2 .. -1, then 1 .. S/2."""
     half = grid.subcarriers // 2

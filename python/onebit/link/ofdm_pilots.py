@@ -1,35 +1,27 @@
 """OFDM frames with pilots, and what a user can learn from its own subcarriers.
 
 The precoder equalises the channel, so over one frame a user receives
-y = gain * exp(j slope k) * s + noise on subcarrier k. The slope is its timing offset. This module
-finds the slope and removes it, which leaves the narrowband problem of pilots.py.
+y = gain * exp(j slope k) * s + noise on subcarrier k. The slope is its timing offset. Finding the
+slope and removing it (lib/dsp/ofdm) leaves the narrowband problem of pilots.py.
 
 Shapes: K frames of M OFDM symbols with S subcarriers; P pilots and D = M S - P data vectors.
 """
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _native
 from .._utils.checks import check_integer
 from .modulation import Modulation, get_modulation
-from .ofdm import GridSource, OfdmGrid, subcarrier_numbers
-from .pilots import (
-    MAX_FRAME_LENGTH,
-    FrameFit,
-    at_unit_gain,
-    estimate_gain,
-    least_noisy,
-    normalized,
-    pilot_symbols,
-    scrambled,
-)
+from .ofdm import GridSource, OfdmGrid, native_grid
+from .pilots import MAX_FRAME_LENGTH, pilot_symbols, scrambled
 
 MAX_FRAME_VECTORS = 1 << 20
 
 _FEWEST_PILOTS = 16
 _FITTED_VECTORS = 1024  # with this much data, the estimates' errors add 0.01 dB to the noise
-_OVERSAMPLING = 4  # of the search; its best point is then within reach of a Newton step
-_SLOPE_REFINEMENTS = 2
 
 
 def default_pilots(grid: GridSource, symbols_per_frame: int) -> int:
@@ -133,97 +125,19 @@ def equalize_ofdm_frames(
     count, symbols, subcarriers, users = frames.shape
     symbols, pilots = check_ofdm_frame(grid, symbols, pilots)
     first = check_integer("first_user", first_user, 0)
-    known = pilot_symbols(pilots, first + users)[:, first:].T
+    layout, known = _estimator_tables(grid, symbols, pilots, first + users)
+    vectors = frames.reshape(count, symbols * subcarriers, users)
+    return layout.equalize(scheme.bits_per_symbol, vectors, known[first:])
+
+
+@functools.lru_cache(maxsize=16)
+def _estimator_tables(
+    grid: OfdmGrid, symbols: int, pilots: int, users: int
+) -> tuple[_native.ofdm_frame_layout, NDArray[np.complex64]]:
+    """A frame's layout, and the pilots [U,P]."""
     data = data_places(grid, symbols, pilots)
-    # The narrowband estimator takes each user's samples in a row, with the pilots first.
-    chosen = data[_spread(min(len(data), _FITTED_VECTORS), len(data))]
-    fitted = np.r_[pilot_places(grid, pilots), chosen]
-    flat = (count, symbols * subcarriers, users)
-    heard = frames.reshape(flat).take(fitted, axis=1).swapaxes(1, 2)
-    slope = _SlopeFit(grid, heard, fitted % subcarriers, known, scheme).best()
-    with np.errstate(invalid="ignore", over="ignore"):
-        level = (frames * _ramp(grid, -slope).swapaxes(1, 2)[:, None]).reshape(flat)
-    gain, noise = estimate_gain(level.take(fitted, axis=1).swapaxes(1, 2), known, scheme)
-    return at_unit_gain(level.take(data, axis=1), gain, noise)
-
-
-def _ramp(grid: OfdmGrid, slope: NDArray) -> NDArray[np.complex64]:
-    """exp(j slope k) on each subcarrier k: [..., 1] -> [..., S]."""
-    return np.exp(1j * slope * subcarrier_numbers(grid)).astype(np.complex64)
-
-
-class _SlopeFit:
-    """The slope, in radians per subcarrier, of frames [..., L] that open with `known`.
-
-    `columns` [L] says on which of the S subcarriers each sample lies. Slopes are [..., 1].
-    """
-
-    def __init__(
-        self, grid: OfdmGrid, y: NDArray, columns: NDArray, known: NDArray, modulation: Modulation
-    ) -> None:
-        self._grid, self._columns, self._modulation = grid, columns, modulation
-        self._frames, _ = normalized(y)
-        self._known, self._pilots = known, known.shape[-1]
-        self._numbers = subcarrier_numbers(grid)[columns]
-        self._search_size = _OVERSAMPLING * modulation.symmetry << grid.subcarriers.bit_length()
-        reach = self._search_size * min((grid.cyclic_prefix + 1) / grid.fft_size, 0.5)
-        self._steps = np.arange(-int(reach), int(reach) + 1)
-
-    def best(self) -> NDArray:
-        return least_noisy([self._by_decisions(start) for start in self._starts()])[0]
-
-    def _starts(self) -> list[NDArray]:
-        """One guess from the pilots, and one from the data, which serves when those are few."""
-        order, pilots, data = (
-            self._modulation.symmetry,
-            slice(self._pilots),
-            slice(self._pilots, None),
-        )
-        matches = self._frames[..., pilots] * self._known.conj()
-        # A power of the symmetry strips the data, and multiplies the slope.
-        moments = self._frames[..., data] ** order
-        score = self._periodogram(matches, pilots, 1) + 1e-6
-        score = score * (1 - 0.01 * np.abs(self._steps) / self._search_size)  # of equals, the least
-        from_pilots = self._peak(score)
-        from_data = self._peak(score * self._periodogram(moments, data, order))
-        return [
-            self._newton(matches, self._numbers[pilots], from_pilots),
-            self._newton(moments, order * self._numbers[data], from_data),
-        ]
-
-    def _periodogram(self, terms: NDArray, part: slice, order: int) -> NDArray:
-        """|sum of terms exp(-j order slope k)| at each slope of the search."""
-        from scipy import fft
-
-        size = self._search_size // order
-        sums = np.zeros((*terms.shape[:-1], size), np.complex64)
-        np.add.at(sums.T, self._numbers[part] % size, terms.T)
-        return np.abs(fft.fft(sums, overwrite_x=True).take(self._steps % size, axis=-1))
-
-    def _peak(self, score: NDArray) -> NDArray:
-        return self._steps[score.argmax(axis=-1, keepdims=True)] * (2 * np.pi / self._search_size)
-
-    def _by_decisions(self, slope: NDArray) -> tuple[NDArray, NDArray]:
-        """(slope, noise variance) that fit the hard decisions made from `slope` on."""
-        known = np.broadcast_to(self._known, (*slope.shape[:-1], self._pilots))
-        gains = None
-        for _ in range(_SLOPE_REFINEMENTS):
-            turned = self._frames * _ramp(self._grid, -slope).take(self._columns, axis=-1)
-            fit = FrameFit(turned, self._known, self._modulation)
-            gain, noise = least_noisy([fit.by_decisions(gain) for gain in gains or fit.starts()])
-            symbols = np.concatenate([known, fit.decisions(gain)], axis=-1)
-            slope, gains = slope + _slope_of(turned * symbols.conj(), self._numbers), [gain]
-        return slope, noise
-
-    def _newton(self, terms: NDArray, numbers: NDArray, slope: NDArray) -> NDArray:
-        phase = (slope * numbers).astype(np.float32)
-        return slope + _slope_of(terms * (np.cos(phase) - 1j * np.sin(phase)), numbers)
-
-
-def _slope_of(terms: NDArray, numbers: NDArray) -> NDArray:
-    """The small slope of terms = c exp(j slope numbers) + noise, by least squares."""
-    offsets = (numbers - numbers.sum() / max(len(numbers), 1)).astype(np.float32)
-    total = terms.sum(axis=-1, keepdims=True)
-    tilt = ((terms * offsets).sum(axis=-1, keepdims=True) * total.conj()).imag
-    curvature = np.abs(total) ** 2 * (np.square(offsets).sum() / max(len(numbers), 1))
-    return tilt / np.maximum(curvature, 1e-12)
+    fitted = np.r_[
+        pilot_places(grid, pilots), data[_spread(min(len(data), _FITTED_VECTORS), len(data))]
+    ]
+    layout = _native.ofdm_frame_layout(native_grid(grid), symbols, pilots, fitted, data)
+    return layout, np.ascontiguousarray(pilot_symbols(pilots, users).T)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...link.multipath import Convolution
+from ...link.multipath import convolution
 from ...link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid, check_ofdm_size
 from ..base import Backlog, ends_burst
 from ._air import Air
@@ -39,12 +39,10 @@ class ofdm_channel(Air):
         users, antennas, grid = check_ofdm_size(users, antennas, grid)
         size, period = (users, antennas), symbols_per_channel
         super().__init__("ofdm_channel", size, grid, power_db, period, seed, transmit_power)
-        # Whole symbols are convolved, so y is the same to the bit however the scheduler cuts.
-        self._symbol = np.empty((grid.symbol_length, antennas), np.complex64)
+        self._frame = self._period * grid.symbol_length
 
     def on_start(self) -> None:
-        self._convolution = Convolution(self._grid, self._users)
-        self._filled = 0
+        self._convolution = convolution(self._grid, self._users, self._antennas, self._period)
         self._backlog = Backlog()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -60,43 +58,34 @@ class ofdm_channel(Air):
         return len(self._backlog.release(self, outputs)[0])
 
     def _frame_begins(self) -> bool:
-        return self.nitems_read(0) % (self._period * len(self._symbol)) == 0
+        return self.nitems_read(0) % self._frame == 0
 
     def _ends_with_samples_held(self) -> bool:
-        if not (self._filled or self._convolution.pending):
+        if not self._convolution.pending():
             return False
         return self.input_ends_after(0, 0) or (self._frame_begins() and self.input_ends_after(1, 0))
 
     def _take(self, x: NDArray, responses: NDArray) -> NDArray:
-        """Send x up to the end of the frame or of the burst. Returns what is now known of y."""
+        """Send all of x for which there is a response. Returns what is now known of y."""
         if self._ends_with_samples_held():
-            return np.concatenate(self._finish())
-        if self._frame_begins():
-            self._check_constant(responses[:1])
-            self._convolution.set_response(responses[0].reshape(-1, self._users, self._antennas))
-            self.consume(1, 1)
-        first, frame = self.nitems_read(0), self._period * len(self._symbol)
-        x = x[: frame - first % frame]
+            return self._convolution.flush()
+        x = x[: -self.nitems_read(0) % self._frame + len(responses) * self._frame]
+        responses = responses[: self._convolution.responses_needed(len(x))]
+        if len(responses):
+            self._check_constant(responses)
         tags = self.input_tags(0, len(x))
-        ends = [index + 1 for index, tag in tags if ends_burst(tag)]
-        count = min([len(x), *ends])
-        self._backlog.tags += [(tag.offset, tag) for index, tag in tags if index < count]
-        pieces = self._gather(x[:count], first) + (self._finish() if ends else [])
-        self.consume(0, count)
-        return np.concatenate([np.empty((0, self._users), np.complex64), *pieces])
+        self._backlog.tags += [(tag.offset, tag) for _, tag in tags]
+        y = self._convolve(x, responses, sorted(at + 1 for at, tag in tags if ends_burst(tag)))
+        self.consume(0, len(x))
+        self.consume(1, len(responses))
+        return y
 
-    def _gather(self, x: NDArray, first: int) -> list[NDArray]:
-        length, pieces = len(self._symbol), []
-        for part in np.split(x, range(length - first % length, len(x), length)):
-            self._symbol[self._filled : self._filled + len(part)] = part
-            self._filled, first = self._filled + len(part), first + len(part)
-            if first % length == 0:
-                pieces.append(self._send())
-        return pieces
-
-    def _send(self) -> NDArray:
-        x, self._filled = self._symbol[: self._filled], 0
-        return self._convolution.push(x)
-
-    def _finish(self) -> list[NDArray]:
-        return [self._send(), self._convolution.flush()]
+    def _convolve(self, x: NDArray, responses: NDArray, burst_ends: list[int]) -> NDArray:
+        start, pieces = 0, []
+        for end in burst_ends:
+            count = self._convolution.responses_needed(end - start)
+            pieces.append(self._convolution.push(x[start:end], responses[:count]))
+            pieces.append(self._convolution.flush())
+            start, responses = end, responses[count:]
+        rest = self._convolution.push(x[start:], responses)
+        return np.concatenate([*pieces, rest]) if pieces else rest
