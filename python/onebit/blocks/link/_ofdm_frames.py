@@ -22,6 +22,7 @@ from ..base import Backlog, GeneralBlock, ends_burst, opens_burst, vector
 from ._frames import Frame, FrameReceiver, framed
 
 _MOST_AHEAD = 1 << 22  # symbols of all users; one channel may last for ever
+_BATCH_SYMBOLS = 1 << 17  # of all users, in the frames that the framer fills at once
 
 
 def _layout(
@@ -54,11 +55,17 @@ class ofdm_framer(GeneralBlock):
         pilots: int | None = None,
     ) -> None:
         self._users, self._grid = check_integer("users", users, 1, MAX_USERS), OfdmGrid.of(grid)
-        self._frame, self._places, self._data_before = _layout(self._grid, frame_length, pilots)
+        self._frame, places, data_before = _layout(self._grid, frame_length, pilots)
         self._frame.check_size(self._users)
+        # A batch of frames, whose pilots stay while each batch's data replaces the last's
+        length, vectors = self._frame.length, self._frame.length * self._grid.subcarriers
+        frames = np.arange(max(1, _BATCH_SYMBOLS // (vectors * self._users)))[:, None]
         blank = np.zeros((1, self._frame.data, self._users), np.complex64)
-        frame = make_frames(blank, self._grid, self._frame.length, self._frame.pilots)
-        self._vectors = frame.reshape(-1, self._users)  # each frame's data replaces the last's
+        frame = make_frames(blank, self._grid, length, self._frame.pilots)
+        self._symbols = np.tile(frame.reshape(length, -1), (len(frames), 1))
+        self._vectors = self._symbols.reshape(-1, self._users)
+        self._places = (places + frames * vectors).ravel()
+        self._data_before = np.append(0, data_before[1:] + frames * self._frame.data)
         super().__init__(
             "ofdm_framer",
             [vector(np.complex64, self._users)],
@@ -71,7 +78,7 @@ class ofdm_framer(GeneralBlock):
         return streams.passed_on(grid=self._grid, **frames)
 
     def on_start(self) -> None:
-        self._filled = 0  # data vectors of this frame
+        self._filled = 0  # data vectors of this batch
         self._finished = 0  # its symbols that have gone to the backlog
         self._backlog = Backlog()
 
@@ -91,23 +98,31 @@ class ofdm_framer(GeneralBlock):
     def _symbol_of(self, data_vector: int) -> int:
         return int(self._places[data_vector]) // self._grid.subcarriers
 
+    def _symbols_before(self, data_vector: int) -> int:
+        """Those that can go out without it. Pilots go out only when data is there to follow."""
+        frames, rest = divmod(data_vector, self._frame.data)
+        return self._symbol_of(data_vector) if rest else frames * self._frame.length
+
     def _gather(self, data: NDArray) -> bool:
-        """Take data up to the end of the frame or of the burst. Returns whether the burst ended."""
-        data = data[: self._frame.data - self._filled]
+        """Take data up to the end of the batch or of the burst. Returns whether the burst ended."""
+        data = data[: len(self._places) - self._filled]
         tags = self.input_tags(0, len(data))
         ends = [index + 1 for index, tag in tags if ends_burst(tag)]
-        count, frame_start = min([len(data), *ends]), self.nitems_written(0) - self._finished
+        count, batch_start = min([len(data), *ends]), self.nitems_written(0) - self._finished
         for index, tag in tags:
             if index < count:
                 place = self._filled + index
-                symbol = 0 if place == 0 and opens_burst(tag) else self._symbol_of(place)
-                self._backlog.tags.append((frame_start + symbol, tag))
+                opens = place % self._frame.data == 0 and opens_burst(tag)
+                symbol = self._symbols_before(place) if opens else self._symbol_of(place)
+                self._backlog.tags.append((batch_start + symbol, tag))
         self._append(data[:count])
         self.consume(0, count)
         return bool(ends)
 
     def _append(self, data: NDArray) -> None:
-        self._vectors[self._places[self._filled : self._filled + len(data)]] = data
+        whole = f"V{data.itemsize * self._users}"  # NumPy moves one item faster than a row
+        places = self._places[self._filled : self._filled + len(data)]
+        self._vectors.view(whole).put(places, data.view(whole))
         self._filled += len(data)
 
     def _pad(self) -> None:
@@ -116,12 +131,9 @@ class ofdm_framer(GeneralBlock):
         self._append(padding(data, end - self._filled))
 
     def _finish_symbols(self) -> None:
-        full = self._filled == self._frame.data
-        end = self._frame.length if full else self._symbol_of(self._filled)
-        if self._filled:  # pilots go out only when data is there to follow them
-            symbols = self._vectors.reshape(self._frame.length, -1)
-            self._backlog.results, self._finished = [symbols[self._finished : end]], end
-        if full:
+        end = self._symbols_before(self._filled)
+        self._backlog.results, self._finished = [self._symbols[self._finished : end]], end
+        if self._filled == len(self._places):
             self._filled = self._finished = 0
 
 
