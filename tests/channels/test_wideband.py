@@ -27,10 +27,12 @@ def band_power(values):
 def test_rayleigh_is_a_line_of_equal_taps(spec, count):
     source = open_channel(f"rayleigh{spec}", 4, 128, grid=GRID)
     batch = next(source.wideband_stream(0))
-    line = np.roll(batch.taps(), -precursor_taps(GRID), axis=1)
-    assert not line[:, count:].any()
-    assert_allclose(np.mean(np.abs(line[:, :count]) ** 2, axis=(0, 2, 3)), 1 / count, rtol=0.2)
-    assert_allclose(spectrum(GRID, batch.taps())[:, GRID.bins], batch.channels, atol=1e-5)
+    line = batch.taps()
+    assert line.shape[1] == count
+    assert_allclose(np.mean(np.abs(line) ** 2, axis=(0, 2, 3)), 1 / count, rtol=0.2)
+    after = GRID.fft_size - batch.first_tap - count
+    taps = np.pad(line, [(0, 0), (batch.first_tap, after), (0, 0), (0, 0)])
+    assert_allclose(spectrum(GRID, taps)[:, GRID.bins], batch.channels, atol=1e-5)
     assert source.describe()["taps"] == count
 
 

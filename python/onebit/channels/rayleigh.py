@@ -1,6 +1,5 @@
 """Independent Rayleigh fading: flat, or on a grid a tapped delay line."""
 
-import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +13,7 @@ from .source import Channels, ChannelSource, Seed, WidebandBatch, check_channel_
 
 DEFAULT_TAPS = 4
 _MAX_SUMMED_TAPS = 32  # for more, an FFT is quicker than a matrix product
+_BATCH_ENTRIES = 1 << 19  # a delay line takes so little work that its batches must be large
 
 
 class RayleighSource(ChannelSource):
@@ -35,7 +35,8 @@ class RayleighSource(ChannelSource):
 
     def draw(self, count: int, seed: Seed) -> Channels:
         if self.grid is not None:
-            return self.collect(count, self.stream(seed))
+            batches = self._batches(seed, self.check_count(count))
+            return self.collect(count, (batch.channels for batch in batches))
         return self._entries(seed).draw((self.check_count(count), *self.shape))
 
     def stream(self, seed: Seed) -> Iterator[Channels]:
@@ -46,17 +47,22 @@ class RayleighSource(ChannelSource):
             yield entries.draw((self.batch_size(), *self.shape))
 
     def wideband_stream(self, seed: Seed) -> Iterator[WidebandBatch]:
-        assert self.grid is not None
-        entries = self._entries(seed)
-        shape = (self.batch_size(), self._taps, self.users, self.antennas)
-        while True:
-            line = entries.draw(shape, self._taps**-0.5)
-            taps = functools.partial(_padded, self.grid, line)
-            yield WidebandBatch(_response(self.grid, line), taps)
+        return self._batches(seed, _BATCH_ENTRIES)
 
     def describe(self) -> dict[str, Any]:
         line = {} if self.grid is None else {"taps": self._taps}
         return {"model": self.name, "split": self._split} | self.describe_grid() | line
+
+    def _batches(self, seed: Seed, most: int) -> Iterator[WidebandBatch]:
+        assert self.grid is not None
+        entries, size = self._entries(seed), self.batch_size()
+        if self._taps <= _MAX_SUMMED_TAPS:  # an FFT's rounding may depend on the batch
+            size = max(
+                1, min(most, _BATCH_ENTRIES // (self.grid.fft_size * self.users * self.antennas))
+            )
+        while True:
+            line = entries.draw((size, self._taps, self.users, self.antennas), self._taps**-0.5)
+            yield WidebandBatch(_response(self.grid, line), line.view, precursor_taps(self.grid))
 
     def _entries(self, seed: Seed) -> ComplexNoise:
         return ComplexNoise(seed_sequence(seed, self._split))
@@ -82,9 +88,3 @@ def _response(grid: OfdmGrid, line: NDArray) -> Channels:
         return fft.fft(line, grid.fft_size, axis=1).take(grid.bins, axis=1)
     dft = np.exp(-2j * np.pi / grid.fft_size * np.outer(grid.bins, np.arange(taps)))
     return (dft.astype(np.complex64) @ line.reshape(drops, taps, -1)).reshape(drops, -1, *size)
-
-
-def _padded(grid: OfdmGrid, line: NDArray) -> NDArray:
-    """[K,T,U,B] -> [K,N,U,B]."""
-    before = precursor_taps(grid)
-    return np.pad(line, [(0, 0), (before, grid.fft_size - before - line.shape[1]), (0, 0), (0, 0)])

@@ -26,10 +26,14 @@ _BATCH_ENTRIES = 1 << 16
 
 
 class WidebandBatch(NamedTuple):
-    """Channels on a grid, and their impulse responses for those who need them."""
+    """Channels on a grid, and their impulse responses for those who need them.
+
+    A response has fft_size taps (see `precursor_taps`). Those that `taps` leaves out are zero.
+    """
 
     channels: Channels  # [count, subcarriers, users, antennas]
-    taps: Callable[[], NDArray]  # [count, fft_size, users, antennas]: see `precursor_taps`
+    taps: Callable[[], NDArray]  # [count, taps, users, antennas]
+    first_tap: int = 0
 
 
 class ChannelSource(abc.ABC):

@@ -59,8 +59,8 @@ class source_block(SyncBlock):
             return WORK_DONE
         outputs[0][: len(channels)] = channels.reshape(len(channels), -1)
         if len(outputs) > 1:
-            taps = self._wideband.latest_taps(len(channels))
-            outputs[1][: len(taps)].reshape(taps.shape)[:] = taps
+            responses = outputs[1][: len(channels)]
+            self._wideband.write_latest(responses.reshape(len(channels), -1, *channels.shape[2:]))
         return len(channels)
 
 
@@ -70,13 +70,16 @@ class _WidebandReader(StreamReader):
     def __init__(self, batches: Iterator[WidebandBatch]) -> None:
         super().__init__(map(self._begin, batches))
 
-    def latest_taps(self, count: int) -> NDArray:
-        """Those of the `count` channels that `read_some` has just given."""
-        end = len(self._taps()) - len(self._pending)
-        return self._taps()[end - count : end]
+    def write_latest(self, responses: NDArray) -> None:
+        """Fill in [K,N,U,B] for the K channels that `read_some` has just given."""
+        taps, first = self._taps(), self._first_tap
+        end, last = len(taps) - len(self._pending), first + taps.shape[1]
+        if taps.shape[1] < responses.shape[1]:
+            responses.view(np.uint8).fill(0)  # as bytes, it is a memset
+        responses[:, first:last] = taps[end - len(responses) : end]
 
     def _begin(self, batch: WidebandBatch) -> Channels:
-        self._taps = functools.cache(batch.taps)
+        self._taps, self._first_tap = functools.cache(batch.taps), batch.first_tap
         return batch.channels
 
 
