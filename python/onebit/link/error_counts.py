@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _native
 from .modulation import Modulation
 
 _ONES_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], np.int8)
-_FOLD = 32
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,27 +64,6 @@ def count_errors(
     modulation: Modulation, sent: NDArray, received: NDArray
 ) -> tuple[ErrorCounts, NDArray]:
     """Compare symbols [vectors, users]. Also returns each vector's number of wrong bits."""
-    vectors, users = sent.shape
-    labels, decided = modulation.decide(sent).ravel(), modulation.decide(received).ravel()
-    wrong = np.flatnonzero(labels != decided)  # errors are rare, so the rest touches only those
-    vector, user = np.divmod(wrong, users)
-    bits = wrong_bits(labels[wrong], decided[wrong])
-    with np.errstate(invalid="ignore", over="ignore"):
-        error = (received - sent).view(np.float32)
-        squared_error = _column_sums(np.square(error, out=error)).reshape(users, 2).sum(axis=1)
-    counts = ErrorCounts(
-        modulation.bits_per_symbol,
-        vectors,
-        np.bincount(user, bits, users).astype(np.int64),
-        np.bincount(user, minlength=users),
-        squared_error,
-    )
-    return counts, np.bincount(vector, bits, vectors)
-
-
-def _column_sums(values: NDArray) -> NDArray[np.float64]:
-    """values.sum(axis=0), on rows joined end to end, because NumPy is slow along short rows."""
-    width = values.shape[1]
-    joined = len(values) - len(values) % _FOLD
-    partial = values[:joined].reshape(-1, _FOLD * width).sum(axis=0, dtype=np.float64)
-    return partial.reshape(_FOLD, width).sum(axis=0) + values[joined:].sum(axis=0, dtype=np.float64)
+    bits = modulation.bits_per_symbol
+    bit_errors, symbol_errors, squared_error, per_vector = _native.count_errors(bits, sent, received)
+    return ErrorCounts(bits, len(sent), bit_errors, symbol_errors, squared_error), per_vector

@@ -2,6 +2,7 @@
 
 A label is an index into `points`; its most significant bit comes first. In square QAM the first
 half of the bits chooses the real part and the second half the imaginary part.
+lib/dsp/constellations-inl.h knows the same points, by their number of bits.
 """
 
 import functools
@@ -10,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _native
 from .._utils.checks import check_choice
 
 MODULATIONS = ("bpsk", "qpsk", "8psk", "16qam", "64qam")
-MAX_SOFT_BIT = 1e4  # far beyond certainty, yet safe to add up in a decoder
+MAX_SOFT_BIT = _native.MAX_SOFT_BIT
 
 
 class Modulation:
@@ -36,7 +38,7 @@ class Modulation:
 
     def decide(self, z: ArrayLike) -> NDArray[np.uint8]:
         """The label of the point nearest to each sample. NaN gives a valid, arbitrary label."""
-        raise NotImplementedError
+        return _native.decide(self.bits_per_symbol, np.asarray(z))
 
     def soft_bits(self, z: ArrayLike, noise_variance: ArrayLike) -> NDArray[np.float32]:
         """Exact ln P(1)/P(0) of each bit, [..., bits_per_symbol]: positive means 1.
@@ -48,18 +50,21 @@ class Modulation:
         variance = np.asarray(noise_variance, np.float32)
         if np.any(variance < 0):
             raise ValueError("noise_variance must not be negative")
-        with np.errstate(all="ignore"):
-            ratios = self._log_ratios(samples, 1 / np.maximum(variance, np.float32(1e-20)))
-        ratios[~np.isfinite(ratios) | ~np.isfinite(samples)[..., None]] = 0
-        return ratios.clip(-MAX_SOFT_BIT, MAX_SOFT_BIT)
+        return _native.soft_bits(self.bits_per_symbol, *np.broadcast_arrays(samples, variance))
 
     def soft_symbols(self, z: NDArray, precision: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """E[s | z], E[|s|^2 | z] and ln sum_s exp(-precision |z - s|^2), each shaped like z.
 
-        z is contiguous complex64 [..., L]; `precision`, float32 [..., 1], is 1 / noise variance.
+        z is [..., L]; `precision` [..., 1] is 1 / noise variance.
         """
-        distances = [np.square(z.real - p.real) + np.square(z.imag - p.imag) for p in self.points]
-        return _posterior(self.points, distances, precision)
+        samples, precisions = np.broadcast_arrays(z, precision)
+        length = samples.shape[-1] if samples.size and np.shape(precision)[-1:] == (1,) else 1
+        rows = samples.reshape(-1, length)
+        mean, energy, evidence = _native.soft_symbols(
+            self.bits_per_symbol, rows, precisions.reshape(rows.shape)[:, 0]
+        )
+        shape = samples.shape
+        return mean.reshape(shape), energy.reshape(shape), evidence.reshape(shape)
 
     def bits(self, labels: ArrayLike) -> NDArray[np.uint8]:
         """Labels [...] -> bits [..., bits_per_symbol]."""
@@ -80,104 +85,30 @@ class Modulation:
             self.points.tolist(), [], self.symmetry, 1, digital.constellation.NO_NORMALIZATION
         ).base()
 
-    def _log_ratios(self, z: NDArray, precision: NDArray) -> NDArray:
-        # -|z - p|^2 without the term |z|^2, which every point shares
-        scores = [(2 * (z * p.conjugate()).real - abs(p) ** 2) * precision for p in self.points]
-        return _bit_log_ratios(scores)
+
+def _psk(name: str, order: int) -> Modulation:
+    steps = np.arange(order)
+    points = np.empty(order, complex)
+    # Starting at -1 makes BPSK's bit 1 positive, as in GNU Radio.
+    points[steps ^ steps >> 1] = -np.exp(2j * np.pi * steps / order).round(15)
+    return Modulation(name, points, order)
 
 
-class _Psk(Modulation):
-    def __init__(self, name: str, order: int) -> None:
-        steps = np.arange(order)
-        self._gray = (steps ^ steps >> 1).astype(np.uint8)
-        points = np.empty(order, complex)
-        # Starting at -1 makes BPSK's bit 1 positive, as in GNU Radio.
-        points[self._gray] = -np.exp(2j * np.pi * steps / order).round(15)
-        super().__init__(name, points, order)
-
-    def decide(self, z: ArrayLike) -> NDArray[np.uint8]:
-        order = len(self.points)
-        if order == 2:
-            return (np.asarray(z).real >= 0).astype(np.uint8)
-        steps = np.rint(np.nan_to_num(np.angle(-np.asarray(z))) * (order / (2 * np.pi)))
-        return self._gray.take(steps.astype(np.int8) & (order - 1))
-
-
-class _SquareQam(Modulation):
-    def __init__(self, name: str, levels: int) -> None:
-        steps = np.arange(levels)
-        self._half_spacing = np.sqrt(1.5 / (levels**2 - 1))
-        self._levels = np.empty(levels, np.float32)  # indexed by one axis's Gray label
-        self._levels[steps ^ steps >> 1] = (2 * steps + 1 - levels) * self._half_spacing
-        super().__init__(name, np.add.outer(self._levels, 1j * self._levels).ravel(), 4)
-
-    def decide(self, z: ArrayLike) -> NDArray[np.uint8]:
-        # A Gray code is a reflection: each bit is a sign, once the axis is folded at the last one.
-        folded = np.ascontiguousarray(z, np.complex64).reshape(-1).view(np.float32)
-        axes = (folded >= 0).view(np.uint8)
-        levels = len(self._levels)
-        for bit in range(1, self.bits_per_symbol // 2):
-            folded = np.abs(folded)
-            np.subtract(np.float32((levels >> bit) * self._half_spacing), folded, out=folded)
-            axes += axes
-            axes += (folded >= 0).view(np.uint8)
-        pairs = axes.view("<u2")  # real label in the low byte; far quicker than two strided views
-        labels = pairs * np.uint16(levels) + (pairs >> np.uint16(8))
-        return labels.astype(np.uint8).reshape(np.shape(z))
-
-    def soft_symbols(self, z: NDArray, precision: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        axes = z.view(np.float32)
-        distances = [np.square(axes - level) for level in self._levels]
-        mean, energy, evidence = _posterior(self._levels, distances, precision)
-        return (
-            mean.view(np.complex64),
-            energy[..., ::2] + energy[..., 1::2],
-            evidence[..., ::2] + evidence[..., 1::2],
-        )
-
-    def _log_ratios(self, z: NDArray, precision: NDArray) -> NDArray:
-        halves = [
-            _bit_log_ratios([(2 * axis - level) * level * precision for level in self._levels])
-            for axis in (z.real, z.imag)
-        ]
-        return np.concatenate(halves, axis=-1)
-
-
-def _posterior(
-    points: NDArray, distances: list[NDArray], precision: NDArray
-) -> tuple[NDArray, NDArray, NDArray]:
-    """`soft_symbols` from the squared distances to each point."""
-    nearest = functools.reduce(np.minimum, distances)
-    total, energy = np.zeros_like(nearest), np.zeros_like(nearest)
-    mean = np.zeros(nearest.shape, points.dtype)
-    for point, distance in zip(points, distances, strict=True):
-        # The floor keeps clear of subnormal numbers, which are slow.
-        weight = np.exp(np.maximum((nearest - distance) * precision, np.float32(-40)))
-        total += weight
-        mean += point * weight
-        energy += abs(point) * abs(point) * weight
-    return mean / total, energy / total, np.log(total) - nearest * precision
-
-
-def _bit_log_ratios(scores: list[NDArray]) -> NDArray:
-    """Log-likelihoods, one array per label -> log-likelihood ratios [..., bit]."""
-
-    def total(shift: int, value: int) -> NDArray:
-        chosen = (score for label, score in enumerate(scores) if label >> shift & 1 == value)
-        return functools.reduce(np.logaddexp, chosen)
-
-    shifts = reversed(range(len(scores).bit_length() - 1))
-    return np.stack([total(s, 1) - total(s, 0) for s in shifts], axis=-1).astype(np.float32)
+def _square_qam(name: str, levels: int) -> Modulation:
+    steps = np.arange(levels)
+    axis = np.empty(levels, np.float32)  # indexed by its Gray label
+    axis[steps ^ steps >> 1] = (2 * steps + 1 - levels) * np.sqrt(1.5 / (levels**2 - 1))
+    return Modulation(name, np.add.outer(axis, 1j * axis).ravel(), 4)
 
 
 _BY_NAME = {
     modulation.name: modulation
     for modulation in (
-        _Psk("bpsk", 2),
-        _SquareQam("qpsk", 2),
-        _Psk("8psk", 8),
-        _SquareQam("16qam", 4),
-        _SquareQam("64qam", 8),
+        _psk("bpsk", 2),
+        _square_qam("qpsk", 2),
+        _psk("8psk", 8),
+        _square_qam("16qam", 4),
+        _square_qam("64qam", 8),
     )
 }
 

@@ -5,9 +5,12 @@ failed to cancel. The first symbols of the frame are known pilots. They give a f
 expectation-maximisation then refines with soft decisions on the rest of the frame.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _native
 from .._utils.checks import MAX_USERS, check_integer
 from .modulation import Modulation, get_modulation
 
@@ -17,7 +20,6 @@ PILOTS = 4
 MAX_FRAME_LENGTH = 1 << 16
 
 _QUARTER_TURNS = (np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / np.sqrt(2)).astype(np.complex64)
-_REFINEMENTS = 4
 _LEAST_POWER = 1e-10  # relative to the frame's; keeps noiseless and empty frames finite
 
 
@@ -62,19 +64,17 @@ def estimate_gain(
     Samples that are not finite count as 0, and a frame of zeros has gain 0.
     """
     scheme = get_modulation(modulation)
-    frames, rms = normalized(y)
-    pilots = np.asarray(known, np.complex64)
-    if pilots.ndim == 0 or pilots.shape[-1] > frames.shape[-1]:
-        raise ValueError(f"pilots {pilots.shape} do not fit in frames {frames.shape}")
-    fit = FrameFit(frames, pilots, scheme)
-    guesses = [fit.by_decisions(start) for start in fit.starts()]
-    if pilots.shape[-1]:
-        gain, noise = fit.refine(*least_noisy(guesses))
-    else:  # blind guesses are too rough to rank before they are refined
-        gain, noise = least_noisy([fit.refine(*guess) for guess in guesses])
-        step = 2 * np.pi / scheme.symmetry
-        gain = gain * np.exp(-1j * step * np.rint(np.angle(gain) / step))
-    return (gain * rms)[..., 0], (noise * rms**2)[..., 0]
+    frames, pilots = np.asarray(y), np.asarray(known, np.complex64)
+    _check_fit(frames.shape, pilots.shape)
+    scale: NDArray | float = 1.0
+    if frames.dtype != np.complex64:  # its range may exceed that of single precision
+        frames, rms = normalized(frames)
+        scale = rms[..., 0]
+    shape = np.broadcast_shapes(frames.shape[:-1], pilots.shape[:-1])
+    gain, noise = _native.estimate_gain(
+        scheme.bits_per_symbol, _rows(frames, shape), _rows(pilots, shape)
+    )
+    return gain.reshape(shape) * scale, noise.reshape(shape) * scale**2
 
 
 def equalize_frames(
@@ -89,8 +89,22 @@ def equalize_frames(
         raise ValueError(f"y must be [frames, slots, users], got shape {frames.shape}")
     first = check_integer("first_user", first_user, 0)
     known = pilot_symbols(pilots, first + frames.shape[2])[:, first:]
-    gain, noise = estimate_gain(frames.transpose(0, 2, 1), known.T, modulation)
-    return at_unit_gain(frames[:, pilots:], gain, noise)
+    scheme = get_modulation(modulation)
+    _check_fit(frames.transpose(0, 2, 1).shape, known.T.shape)
+    return _native.equalize(scheme.bits_per_symbol, frames, known.T)
+
+
+def _check_fit(frames: tuple[int, ...], pilots: tuple[int, ...]) -> None:
+    if not frames or frames[-1] == 0:
+        raise ValueError(f"a frame needs at least one sample, got shape {frames}")
+    if not pilots or pilots[-1] > frames[-1]:
+        raise ValueError(f"pilots {pilots} do not fit in frames {frames}")
+
+
+def _rows(values: NDArray, shape: tuple[int, ...]) -> NDArray:
+    """[..., N], broadcast to [*shape, N] and flattened to [rows, N]."""
+    width = values.shape[-1]
+    return np.broadcast_to(values, (*shape, width)).reshape(math.prod(shape), width)
 
 
 def at_unit_gain(
@@ -107,8 +121,6 @@ def at_unit_gain(
 def normalized(y: ArrayLike) -> tuple[NDArray[np.complex64], NDArray[np.float64]]:
     """Each frame at unit power, and the RMS value [..., 1] that it had."""
     frames = np.array(y, np.complex128, order="C")
-    if frames.ndim == 0 or frames.shape[-1] == 0:
-        raise ValueError(f"a frame needs at least one sample, got shape {frames.shape}")
     frames[~np.isfinite(frames)] = 0
     rms = np.sqrt(_power(frames).mean(axis=-1, keepdims=True))
     return (frames * (1 / np.where(rms > 0, rms, 1))).astype(np.complex64), rms
@@ -166,15 +178,6 @@ class FrameFit:
     def decisions(self, gain: NDArray) -> NDArray:
         """The point nearest to each data sample, given the gain."""
         return self._modulation.points.take(self._modulation.decide(self._data * (1 / gain)))
-
-    def refine(self, gain: NDArray, noise: NDArray) -> tuple[NDArray, NDArray]:
-        """Climb the likelihood from (gain, noise variance), with soft decisions."""
-        for _ in range(_REFINEMENTS):
-            mean, energy, _ = self._modulation.soft_symbols(
-                self._data * (1 / gain), _power(gain) / noise
-            )
-            gain, noise = self._maximize(mean, energy)
-        return gain, noise
 
     def _maximize(self, mean: NDArray, energy: NDArray) -> tuple[NDArray, NDArray]:
         """The least-squares gain and its residual, given each data symbol's moments."""

@@ -108,4 +108,4 @@ class Air(GeneralBlock):
 
     def _add_noise(self, y: NDArray) -> None:
         variance = self._transmit_power * 10 ** (-self._power_db / 10) * noise_gain(self._grid)
-        y += self._noise.draw(y.shape, variance**0.5)
+        self._noise.add_to(y, variance**0.5)
