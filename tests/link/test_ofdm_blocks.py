@@ -5,6 +5,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, onebit
 from gnuradio.onebit.link.modulation import get_modulation
+from gnuradio.onebit.link.multipath import convolution
 from gnuradio.onebit.link.ofdm import precursor_taps, subcarrier_numbers, to_samples
 from gnuradio.onebit.link.ofdm_pilots import make_frames
 from link.block_runner import run
@@ -52,6 +53,18 @@ def test_the_air_is_a_plain_convolution_and_the_same_to_the_bit_however_it_is_cu
     assert tags == [(count - 1, "last")]
     whole, cut = (through_air(x, responses, 10, chunk=chunk)[0] for chunk in (10**7, 7))
     assert np.array_equal(whole, cut)
+
+
+@pytest.mark.parametrize(
+    ("x", "responses", "cause"),
+    [
+        ((9, 4), (1, 480), r"x must be \[9, 5\]"),
+        ((81, 5), (1, 480), r"responses must be \[2, 480\]"),
+    ],
+)
+def test_the_convolution_refuses_arrays_of_the_wrong_shape(x, responses, cause):
+    with pytest.raises(ValueError, match=cause):
+        convolution(GRID, 3, 5, 2).push(np.ones(x, np.complex64), np.ones(responses, np.complex64))
 
 
 def test_the_air_gives_every_sample_for_which_it_has_a_channel(rng):
@@ -108,6 +121,16 @@ def test_the_framer_makes_whole_frames_and_no_pilots_without_data(rng, pilots, c
     data = qam(rng, 2, 60 - pilots, 2)
     [(symbols, _)] = run(onebit.ofdm_framer(2, GRID, 3, pilots), [np.vstack(data)], chunk=chunk)
     assert np.array_equal(symbols, make_frames(data, GRID, 3, pilots).reshape(6, -1))
+
+
+@pytest.mark.parametrize("chunk", [2, 10**7])
+def test_the_framer_goes_on_from_one_batch_of_frames_to_the_next(rng, chunk):
+    data = qam(rng, 20, 35, 256)  # a batch holds 8 such frames
+    tags = {35 * frame: "tx_time" for frame in range(20)}
+    framer = onebit.ofdm_framer(256, GRID, 3, 25)
+    [(symbols, moved)] = run(framer, [np.vstack(data)], tags=tags, chunk=chunk)
+    assert np.array_equal(symbols, make_frames(data, GRID, 3, 25).reshape(60, -1))
+    assert moved == [(3 * frame, "tx_time") for frame in range(20)]
 
 
 @pytest.mark.parametrize("chunk", [1, 10**7])

@@ -13,6 +13,9 @@ from gnuradio.onebit.link.ofdm_pilots import (
     pilot_places,
 )
 from gnuradio.onebit.link.pilots import pilot_symbols
+from hypothesis import given
+from hypothesis import strategies as st
+from link import ofdm_reference
 from support import complex_normal
 
 GRID = OfdmGrid.of("lte-1.4mhz")
@@ -74,6 +77,25 @@ def test_any_offset_within_the_prefix_is_found_on_any_grid(grid):
     offsets = np.linspace(-1, 1, 23)[:, None, None, None] * grid.cyclic_prefix
     z, _ = equalize_ofdm_frames(delayed(2j * y, offsets, grid), grid, QAM, pilots)
     np.testing.assert_allclose(z, QAM.points[labels], atol=2e-3)
+
+
+@given(
+    st.sampled_from(["lte-1.4mhz", "30,22,30", "64,32,0"]).map(OfdmGrid.of),
+    st.sampled_from(list(SNR_DB_FOR_A_HUNDREDTH)),
+    st.integers(6, 40),
+    st.integers(2, 5),
+    st.floats(-0.4, 0.4),
+)
+def test_the_equalizer_agrees_with_its_plain_reference(grid, name, pilots, symbols, offset):
+    modulation, snr_db = get_modulation(name), SNR_DB_FOR_A_HUNDREDTH[name] + 3
+    _, y = noisy_frames(modulation, snr_db, pilots, (1, symbols, 2), grid)
+    y = delayed((2 - 3j) * y, offset * grid.cyclic_prefix, grid)
+    z, variance = equalize_ofdm_frames(y, grid, name, pilots)
+    expected, noise = ofdm_reference.equalize(
+        y[0, ..., 1], grid, modulation, pilot_symbols(pilots, 2)[:, 1]
+    )
+    np.testing.assert_allclose(z[0, :, 1], expected, atol=1e-3)
+    assert variance[0, 0, 1] == pytest.approx(noise, rel=1e-3)
 
 
 def test_the_data_gives_the_timing_that_one_pilot_cannot():
