@@ -6,6 +6,7 @@
 
 #include "dsp/ofdm/convolution.h"
 #include "dsp/ofdm/receiver.h"
+#include "dsp/ofdm/spectrum.h"
 
 #include <cmath>
 #include <limits>
@@ -17,6 +18,7 @@ namespace gr::onebit::tests {
 namespace {
 
 using samples = std::vector<cfloat>;
+using cdouble = std::complex<double>;
 
 constexpr float not_a_number = std::numeric_limits<float>::quiet_NaN();
 constexpr float infinity = std::numeric_limits<float>::infinity();
@@ -172,7 +174,8 @@ TEST_P(ofdm_link, the_demodulator_is_the_dft_of_an_early_window)
 {
     for (const ofdm_grid grid :
          { ofdm_grid{ 3, 2, 0 }, { 8, 6, 8 }, { 64, 40, 5 }, { 78, 30, 3 } }) {
-        for (const auto& [symbols, users] : { std::pair{ 0, 2 }, { 2, 0 }, { 1, 1 }, { 7, 3 } }) {
+        for (const auto& [symbols, users] :
+             { std::pair{ 0, 2 }, { 2, 0 }, { 1, 1 }, { 7, 3 }, { 2, 19 } }) {
             const int length = grid.fft_size + grid.cyclic_prefix;
             const int advance = (grid.cyclic_prefix + 1) / 2;
             const samples y = gaussian(symbols * length * users, 3);
@@ -191,6 +194,39 @@ TEST_P(ofdm_link, the_demodulator_is_the_dft_of_an_early_window)
             dsp::demodulate(
                 kernel::chosen_target(), grid, advance, y.data(), symbols, users, heard.data());
             EXPECT_LT(largest_difference(heard, expected), 1e-5) << grid.fft_size;
+        }
+    }
+}
+
+TEST_P(ofdm_link, the_spectrum_is_the_sum_of_each_segments_and_antennas_periodogram)
+{
+    constexpr size_t antennas = 19;
+    for (const auto& [count, size] : { std::pair{ 0, 4 }, { 1, 1 }, { 5, 15 }, { 61, 24 } }) {
+        samples x = gaussian(count * antennas, 5);
+        const auto density = [&x, rows = count, bins = size] {
+            return dsp::power_density(kernel::chosen_target(), x.data(), rows, antennas, bins);
+        };
+        const std::vector<double> found = density();
+        const int length = std::min(count, size);
+        for (int bin = 0; bin < size; ++bin) {
+            const int number = bin - size / 2;
+            double expected = 0;
+            for (int start = 0; start + length <= count; start += std::max(length / 2, 1)) {
+                for (size_t antenna = 0; antenna < antennas; ++antenna) {
+                    cdouble sum;
+                    for (int time = 0; time < length; ++time) {
+                        const double hann = std::pow(std::sin(M_PI * (time + 1) / (length + 1)), 2);
+                        sum += cdouble(x[(start + time) * antennas + antenna]) *
+                               std::polar(hann, -2 * M_PI * number * time / size);
+                    }
+                    expected += std::norm(sum);
+                }
+            }
+            EXPECT_NEAR(found.at(bin), expected, 1e-5 * expected);
+        }
+        if (count > 0) {
+            x[0] = infinity;
+            EXPECT_FALSE(std::isfinite(density()[0]));
         }
     }
 }
@@ -297,6 +333,7 @@ TEST(ofdm_link_sizes, bad_ones_are_refused)
     using refusal = std::invalid_argument;
     EXPECT_THROW(dsp::convolution::make({ 1, 0, 8, 1, 8 }), refusal);
     EXPECT_THROW(dsp::convolution::make({ 1, 1, 8, 8, 8 }), refusal);
+    EXPECT_THROW(dsp::power_density(kernel::target::portable, nullptr, 0, 1, 0), refusal);
     const auto demodulate = [](const ofdm_grid& grid, int advance) {
         dsp::demodulate(kernel::target::portable, grid, advance, nullptr, 0, 1, nullptr);
     };

@@ -2,6 +2,7 @@
 #include "dsp/ofdm/receiver.h"
 
 #include "dsp/gain_estimator.h"
+#include "dsp/ofdm/fft_size.h"
 #include "kernel/checked.h"
 
 #include <gnuradio/onebit/limits.h>
@@ -47,7 +48,12 @@ void demodulate_columns(const ofdm_grid& grid,
             from[lane] = y + column / users * (prefix + size) * users + column % users;
             to[lane] = heard + column / users * subcarriers * users + column % users;
         }
+        const bool side_by_side = first % users + lanes <= users;
         for (size_t place = 0; place < size; ++place) {
+            if (side_by_side) {
+                store_block(values.data(), place, load_samples(from[0] + offsets[place]));
+                continue;
+            }
             ONEBIT_UNROLL
             for (size_t lane = 0; lane < lanes; ++lane) {
                 store_number(values.data() + 2 * lanes * place, lane, from[lane][offsets[place]]);
@@ -58,7 +64,11 @@ void demodulate_columns(const ofdm_grid& grid,
             const int number = subcarrier_number(grid, subcarrier);
             const auto bin = static_cast<size_t>(number < 0 ? number + grid.fft_size : number);
             HWY_ALIGN sample row[lanes];
-            store_samples(splat(scale) * load_block(values.data(), bin), row);
+            store_samples(splat(scale) * load_block(values.data(), bin),
+                          side_by_side ? to[0] + subcarrier * users : row);
+            if (side_by_side) {
+                continue;
+            }
             ONEBIT_UNROLL
             for (size_t lane = 0; lane < lanes; ++lane) {
                 to[lane][subcarrier * users] = row[lane];
@@ -158,15 +168,10 @@ using kernel::checked;
 
 const ofdm_grid& checked_grid(const ofdm_grid& grid)
 {
-    int rest = checked("fft_size", grid.fft_size, 3, max_fft_size);
-    for (int factor = 2; factor <= max_fft_radix; ++factor) {
-        while (rest % factor == 0) {
-            rest /= factor;
-        }
-    }
+    check_fft_size(checked("fft_size", grid.fft_size, 3, max_fft_size));
     checked("cyclic_prefix", grid.cyclic_prefix, 0, grid.fft_size);
-    if (checked("subcarriers", grid.subcarriers, 2, grid.fft_size - 1) % 2 != 0 || rest > 1) {
-        throw std::invalid_argument("subcarriers must be even, and fft_size's prime factors small");
+    if (checked("subcarriers", grid.subcarriers, 2, grid.fft_size - 1) % 2 != 0) {
+        throw std::invalid_argument("subcarriers must be even");
     }
     return grid;
 }

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The inner loops of the OFDM air and receiver. Keep _native.pyi in step.
+// The inner loops of the OFDM air, receiver and spectrum. Keep _native.pyi in step.
 #include "dsp/ofdm/convolution.h"
 #include "dsp/ofdm/receiver.h"
+#include "dsp/ofdm/spectrum.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
@@ -108,6 +109,20 @@ py::tuple equalize(const dsp::ofdm_frame_layout& layout,
     return py::make_tuple(data, variance);
 }
 
+py::array_t<double> power_density(const complex_array& x, size_t size)
+{
+    const size_t count = length(x);
+    const size_t antennas = length(x, 1);
+    check_shape("x", x, { count, antennas });
+    const kernel::target where = kernel::chosen_target();
+    std::vector<double> density;
+    {
+        const py::gil_scoped_release release;
+        density = dsp::power_density(where, x.data(), count, antennas, size);
+    }
+    return py::array_t<double>(static_cast<py::ssize_t>(size), density.data());
+}
+
 } // namespace
 
 void bind_ofdm_link(py::module_& module)
@@ -122,6 +137,7 @@ void bind_ofdm_link(py::module_& module)
         .def("flush", &flush);
 
     module.def("demodulate_ofdm", &demodulate);
+    module.def("power_density", &power_density);
 
     py::class_<dsp::ofdm_frame_layout>(module, "ofdm_frame_layout")
         .def(py::init([](const ofdm_grid& grid,

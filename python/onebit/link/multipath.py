@@ -3,14 +3,9 @@
 Shapes: T time samples, B antennas, U users, N taps (see `precursor_taps`).
 """
 
-import math
-
-import numpy as np
-from numpy.typing import NDArray
-
 from .. import _native
 from .._utils.checks import check_integer
-from .ofdm import OfdmGrid, native_grid, precursor_taps
+from .ofdm import OfdmGrid, precursor_taps
 
 _MOST_ADVANCE = 2  # samples; on Berlin UMa, what still comes earlier is 50 dB down
 
@@ -34,14 +29,3 @@ def check_advance(grid: OfdmGrid, advance: object) -> int:
     if advance is None:
         return min(grid.cyclic_prefix // 4, _MOST_ADVANCE)
     return check_integer("advance", advance, 0, grid.cyclic_prefix)
-
-
-def heard_subcarriers(grid: OfdmGrid, y: NDArray, advance: int) -> NDArray[np.complex64]:
-    """OFDM symbols with their prefixes [..., N + prefix, U] -> [..., S, U].
-
-    The window's first `advance` samples go to its end, which undoes the slope that they would add.
-    """
-    *leading, samples, users = y.shape
-    symbols = y.reshape(math.prod(leading), samples, users)
-    heard = _native.demodulate_ofdm(native_grid(grid), advance, symbols)
-    return heard.reshape(*leading, grid.subcarriers, users)

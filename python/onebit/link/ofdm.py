@@ -3,6 +3,7 @@
 Shapes: M OFDM symbols, S occupied subcarriers, N samples in a symbol without its prefix.
 """
 
+import math
 import re
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -40,7 +41,7 @@ class OfdmGrid:
 
     def __post_init__(self) -> None:
         size = check_integer("fft_size", self.fft_size, 3, _native.MAX_FFT_SIZE)
-        if _without_small_factors(size) > 1:
+        if not is_fft_size(size):
             raise ValueError(
                 f"fft_size must have no prime factor above {_native.MAX_FFT_RADIX}, got {size}"
             )
@@ -120,10 +121,6 @@ def check_ofdm_size(users: object, antennas: object, grid: GridSource) -> tuple[
     return users, antennas, grid
 
 
-def native_grid(grid: OfdmGrid) -> _native.ofdm_grid:
-    return _native.ofdm_grid(grid.fft_size, grid.subcarriers, grid.cyclic_prefix)
-
-
 def subcarrier_numbers(grid: OfdmGrid) -> NDArray[np.intp]:
     """[S]: -S/2 .. -1, then 1 .. S/2."""
     half = grid.subcarriers // 2
@@ -147,16 +144,24 @@ def noise_gain(grid: OfdmGrid | None) -> float:
     return 1.0 if grid is None else grid.fft_size / grid.subcarriers
 
 
-def to_subcarriers(grid: OfdmGrid, samples: NDArray) -> NDArray[np.complex64]:
-    """The unitary FFT's occupied bins: [..., N, C] -> [..., S, C]."""
-    from scipy import fft  # unlike NumPy's, it keeps single precision
+def to_subcarriers(
+    grid: OfdmGrid, samples: NDArray, prefix: int = 0, advance: int = 0
+) -> NDArray[np.complex64]:
+    """The unitary FFT's occupied bins: [..., prefix + N, C] -> [..., S, C].
 
-    return fft.fft(samples, axis=-2, norm="ortho").take(grid.bins, axis=-2)
+    The window starts `advance` samples before the prefix ends. Those go to its end, which undoes
+    the slope that they would add.
+    """
+    *leading, length, columns = samples.shape
+    symbols = np.asarray(samples, np.complex64).reshape(math.prod(leading), length, columns)
+    sizes = _native.ofdm_grid(grid.fft_size, grid.subcarriers, prefix)
+    values = _native.demodulate_ofdm(sizes, advance, symbols)
+    return values.reshape(*leading, grid.subcarriers, columns)
 
 
 def to_samples(grid: OfdmGrid, values: NDArray) -> NDArray[np.complex64]:
     """The inverse of `to_subcarriers`, with an empty guard band: [..., S, C] -> [..., N, C]."""
-    from scipy import fft
+    from scipy import fft  # unlike NumPy's, it keeps single precision
 
     spectrum = np.zeros((*values.shape[:-2], grid.fft_size, values.shape[-1]), values.dtype)
     spectrum[..., grid.bins, :] = values
@@ -172,8 +177,9 @@ def propagate_ofdm(grid: OfdmGrid, channels: NDArray, x: NDArray) -> NDArray[np.
     return np.ascontiguousarray((sent @ channels.swapaxes(2, 3)).swapaxes(1, 2))
 
 
-def _without_small_factors(number: int) -> int:
+def is_fft_size(number: int) -> bool:
+    """Whether the prime factors of a positive number are small enough for the native FFT."""
     for factor in range(2, _native.MAX_FFT_RADIX + 1):
         while number % factor == 0:
             number //= factor
-    return number
+    return number == 1

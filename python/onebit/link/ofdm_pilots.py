@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _native
 from .._utils.checks import check_integer
 from .modulation import Modulation, get_modulation
-from .ofdm import GridSource, OfdmGrid, native_grid
+from .ofdm import GridSource, OfdmGrid
 from .pilots import MAX_FRAME_LENGTH, pilot_symbols, scrambled
 
 MAX_FRAME_VECTORS = 1 << 20
@@ -139,5 +139,6 @@ def _estimator_tables(
     fitted = np.r_[
         pilot_places(grid, pilots), data[_spread(min(len(data), _FITTED_VECTORS), len(data))]
     ]
-    layout = _native.ofdm_frame_layout(native_grid(grid), symbols, pilots, fitted, data)
+    sizes = _native.ofdm_grid(grid.fft_size, grid.subcarriers, grid.cyclic_prefix)
+    layout = _native.ofdm_frame_layout(sizes, symbols, pilots, fitted, data)
     return layout, np.ascontiguousarray(pilot_symbols(pilots, users).T)

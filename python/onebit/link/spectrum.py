@@ -1,40 +1,30 @@
 """The spectrum of the samples that the antennas send, and how much of it lies out of band."""
 
+import itertools
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .ofdm import OfdmGrid
+from .. import _native
+from .ofdm import OfdmGrid, is_fft_size
 
 SPECTRUM_POINTS = 128
 _BINS_PER_SUBCARRIER = 4  # so that the window spreads the band's edges by under one subcarrier
 _FLOOR_DB = -200.0
 
 
-def power_density(x: NDArray, size: int) -> NDArray[np.float64]:
-    """Welch's estimate from x [T,B], at any scale: [size], from minus half the sample rate up."""
-    from scipy import fft  # scipy.signal has `welch`, but takes half a second to import
-
-    length = min(size, len(x))
-    window = np.hanning(length + 2)[1:-1, None].astype(np.float32)
-    density = np.zeros(size)
-    for start in range(0, len(x) - length + 1, max(length // 2, 1)):
-        parts = fft.fft(x[start : start + length] * window, size, axis=0).view(np.float32)
-        density += np.einsum("fb,fb->f", parts, parts)
-    return fft.fftshift(density)
-
-
 def describe_spectrum(grid: OfdmGrid, x: NDArray) -> dict[str, Any] | None:
-    """The spectrum of x [T,B], summed over the antennas, for a report. None if x is silent.
+    """The spectrum of x [T,B], by Welch's method and summed over the antennas. None if x is silent.
 
     `out_of_band_db` is the share of the power outside the occupied band. `guard_band_db` is the
     guard band's mean density, and `density_db` the density at `frequencies_hz`, each against the
     occupied band's mean.
     """
-    size = math.ceil(_BINS_PER_SUBCARRIER * grid.fft_size / SPECTRUM_POINTS) * SPECTRUM_POINTS
-    density = power_density(x, size)
+    least = math.ceil(_BINS_PER_SUBCARRIER * grid.fft_size / SPECTRUM_POINTS)
+    size = next(filter(is_fft_size, itertools.count(least))) * SPECTRUM_POINTS
+    density = _native.power_density(np.asarray(x, np.complex64), size)
     frequencies = (np.arange(size) / size - 0.5) * grid.sample_rate_hz
     occupied_hz = (grid.subcarriers + 1) * grid.spacing_hz
     inside = (-occupied_hz / 2 <= frequencies) & (frequencies < occupied_hz / 2)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._utils.checks import MAX_USERS, check_integer
-from ...link.multipath import check_advance, heard_subcarriers
-from ...link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid
+from ...link.multipath import check_advance
+from ...link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid, to_subcarriers
 from ...link.ofdm_pilots import (
     check_ofdm_frame,
     data_places,
@@ -191,7 +191,7 @@ class ofdm_receiver(FrameReceiver):
         grid, (frames, samples, users) = self._grid, y.shape
         whole = samples - samples % grid.symbol_length
         symbols = y[:, :whole].reshape(frames, -1, grid.symbol_length, users)
-        heard = heard_subcarriers(grid, symbols, self._advance)
+        heard = to_subcarriers(grid, symbols, grid.cyclic_prefix, self._advance)
         if beta is None:
             return self._estimated(heard)
         beta = beta[:, : whole : grid.symbol_length]
