@@ -182,13 +182,33 @@ py::tuple count_errors(int bits, const input<cfloat>& sent, const input<cfloat>&
     return py::make_tuple(bit_errors, symbol_errors, squared_error, wrong_bits);
 }
 
-void add_noise(output<cfloat>& y, const input<std::int32_t>& uniform, float deviation)
+/// Calls `use(pcg64&)` without the GIL. `words` has the members of that struct, and advances.
+template <class Use>
+void with_generator(output<std::uint64_t>& words, const Use& use)
 {
-    require_shape("uniform", uniform, { 2 * y.size() });
+    require_shape("generator", words, { 4 });
+    std::uint64_t* const state = words.mutable_data();
+    dsp::pcg64 generator{ state[0], state[1], state[2], state[3] };
+    const py::gil_scoped_release release;
+    use(generator);
+    state[0] = generator.state_high;
+    state[1] = generator.state_low;
+}
+
+void draw_uniform(output<cfloat>& y, output<std::uint64_t>& words)
+{
+    cfloat* const pairs = y.mutable_data();
+    with_generator(words,
+                   [&](dsp::pcg64& generator) { dsp::draw_uniform(generator, pairs, y.size()); });
+}
+
+void add_noise(output<cfloat>& y, output<std::uint64_t>& words, float deviation)
+{
     cfloat* const samples = y.mutable_data();
     const kernel::target where = kernel::chosen_target();
-    const py::gil_scoped_release release;
-    dsp::add_noise(where, uniform.data(), deviation, samples, y.size());
+    with_generator(words, [&](dsp::pcg64& generator) {
+        dsp::add_noise(where, generator, deviation, samples, y.size());
+    });
 }
 
 void propagate(output<cfloat>& y,
@@ -222,6 +242,7 @@ void propagate(output<cfloat>& y,
 void bind_link(py::module_& module)
 {
     const py::arg result = py::arg("y").noconvert();
+    const py::arg generator = py::arg("generator").noconvert();
     module.attr("MAX_SOFT_BIT") = dsp::constellation::max_soft_bit;
     module.def("decide", &decide);
     module.def("soft_bits", &soft_bits);
@@ -229,7 +250,8 @@ void bind_link(py::module_& module)
     module.def("estimate_gain", &estimate_gain);
     module.def("equalize", &equalize);
     module.def("count_errors", &count_errors);
-    module.def("add_noise", &add_noise, result, py::arg("uniform"), py::arg("deviation"));
+    module.def("draw_uniform", &draw_uniform, result, generator);
+    module.def("add_noise", &add_noise, result, generator, py::arg("deviation"));
     module.def("propagate",
                &propagate,
                result,

@@ -6,6 +6,8 @@ and the output buffers are large enough for NumPy to pay off. A block that share
 others defines `check_settings` (see _agreement.py).
 """
 
+import ctypes
+import threading
 import traceback
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -28,6 +30,28 @@ _BURST_OPENERS = ("tx_sob", "tx_time")
 
 _supervision.install()
 _running: set["_Guarded"] = set()  # a block outlives its thread, even if it is disconnected
+
+
+class _ThreadState(threading.local):
+    """Keeps the interpreter's state for a block's thread from one call to the next.
+
+    GNU Radio would make and destroy one around every call, of which `forecast` gets a dozen at each
+    wake-up. Each maps and unmaps memory, which also interrupts the other cores.
+    """
+
+    _held: int | None = None
+
+    def hold(self) -> None:
+        if self._held is None:
+            self._held = ctypes.pythonapi.PyGILState_Ensure()
+
+    def release(self) -> None:
+        if self._held is not None:
+            held, self._held = self._held, None
+            ctypes.pythonapi.PyGILState_Release(held)
+
+
+_thread_state = _ThreadState()
 
 
 def vector(dtype: Any, length: int) -> np.dtype:
@@ -137,6 +161,7 @@ class _Guarded(_supervision.Supervised):
 
     def start(self) -> bool:
         _running.add(self)
+        _thread_state.hold()
         self._failed = False
         self._guard(None, self._keep_buffer_sizes)
         self._guard(None, self.on_start)
@@ -144,6 +169,7 @@ class _Guarded(_supervision.Supervised):
 
     def stop(self) -> bool:
         self._guard(None, self.on_stop)
+        _thread_state.release()
         _running.discard(self)
         return True
 

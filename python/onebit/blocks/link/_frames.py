@@ -13,7 +13,7 @@ from ..base import Backlog, GeneralBlock, ports, vector
 from ._symbols import decision_ports, write_decisions
 
 MAX_FRAME_SAMPLES = 1 << 25  # of all users together
-_BATCH_SAMPLES = 1 << 14  # the estimator's arrays stay in cache
+_BATCH_SAMPLES = 1 << 18  # enough to dwarf the interpreter's share of a call
 
 
 class Frame(NamedTuple):

@@ -32,29 +32,42 @@ class pilot_inserter(GeneralBlock):
         return streams.passed_on(**framed(self._frame_length, pilots, users))
 
     def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
-        data, out = inputs[0], outputs[0]
-        slots = (self.nitems_written(0) + np.arange(len(out))) % self._frame_length
-        data_rows = np.flatnonzero(slots >= len(self._pilots))
+        data, out, users = inputs[0], outputs[0], self._pilots.shape[1]
+        length, written, read = self._frame_length, self.nitems_written(0), self.nitems_read(0)
         # Stop with the last symbol, so that pilots go out only when data is there to follow them.
-        count = data_rows[len(data) - 1] + 1 if len(data_rows) >= len(data) else len(out)
-        data_rows = data_rows[: len(data)]
-        pilot_rows = np.flatnonzero(slots[:count] < len(self._pilots))
-        out[data_rows] = data[: len(data_rows)]
-        out[pilot_rows] = self._pilots[slots[pilot_rows]]
-        self._move_tags(data_rows, count)
-        self.consume(0, len(data_rows))
+        count = min(len(out), self._slot_of(read + len(data) - 1) + 1 - written)
+        slot = written % length
+        head = min(count, -slot % length)
+        frames, tail = divmod(count - head, length)
+        taken = self._fill(out[None, :head], slot, data)
+        taken += self._fill(out[head : count - tail].reshape(frames, length, users), 0, data[taken:])
+        taken += self._fill(out[None, count - tail : count], 0, data[taken:])
+        self._move_tags(taken, count)
+        self.consume(0, taken)
         return count
 
-    def _move_tags(self, data_rows: NDArray, count: int) -> None:
+    def _slot_of(self, symbol: int) -> int:
+        """Where in the output stream that data symbol goes."""
+        pilots = len(self._pilots)
+        return symbol + (symbol // (self._frame_length - pilots) + 1) * pilots
+
+    def _fill(self, frames: NDArray, slot: int, data: NDArray) -> int:
+        """Fill frames [K,N,U], or their N slots from `slot` on. Returns the symbols taken."""
+        known = self._pilots[slot : slot + frames.shape[1]]
+        frames[:, : len(known)] = known
+        room = frames[:, len(known) :]
+        taken = room.shape[0] * room.shape[1]
+        room[:] = data[:taken].reshape(room.shape)
+        return taken
+
+    def _move_tags(self, taken: int, count: int) -> None:
         written, pilots = self.nitems_written(0), len(self._pilots)
         data_length = self._frame_length - pilots
         # One symbol further than was consumed: its frame's pilots may already have gone out.
-        for index, tag in self.input_tags(0, len(data_rows) + 1):
-            frame, place = divmod(tag.offset, data_length)
-            if pilots and place == 0 and opens_burst(tag):
-                row = frame * self._frame_length - written
-            else:
-                row = data_rows[index] if index < len(data_rows) else count
+        for _, tag in self.input_tags(0, taken + 1):
+            row = self._slot_of(tag.offset) - written
+            if tag.offset % data_length == 0 and opens_burst(tag):
+                row -= pilots
             if 0 <= row < count:
                 self.place_tags(0, [(row, tag)])
 
