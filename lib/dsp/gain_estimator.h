@@ -46,4 +46,22 @@ private:
     std::vector<float> d_room;
 };
 
+/// Frames of all users together, as the blocks carry them.
+struct frame_batch {
+    const std::complex<float>* samples; ///< [frames][length][users]
+    std::size_t frames;
+    std::size_t length;
+    std::size_t users;
+    const std::complex<float>* pilots; ///< [users][pilot_count]
+    std::size_t pilot_count;           ///< at most `length`
+};
+
+/// Fits each user's frame on its own, as `estimate` does. Writes the data at unit gain,
+/// [frames][length - pilot_count][users], and the noise variance that this leaves,
+/// [frames][users]. That is infinite for a silent frame.
+void equalize(const constellation& scheme,
+              const frame_batch& heard,
+              std::complex<float>* data,
+              float* variance);
+
 } // namespace gr::onebit::dsp

@@ -14,31 +14,169 @@ namespace {
 
 using cfloat = std::complex<float>;
 
+// Eight sums keep two multiply-add units busy, and fit in any target's registers.
+constexpr size_t tile_vectors = 2;
+constexpr size_t tile_rows = 4;
+// A group of vectors meets a span of each tile of rows while that is in the first cache.
+constexpr size_t group_vectors = 16;
+constexpr size_t span_floats = 512;
+
+/// A channel as a real matrix. With x read as pairs of floats, each user has one row that gives
+/// the real part of y and one that gives the imaginary part, so x needs no shuffling.
+class real_channel
+{
+public:
+    real_channel(size_t users, size_t antennas)
+        : d_users(users), d_antennas(antennas), d_width(round_up(2 * antennas, lanes)),
+          d_stride(d_width + cache_line),
+          d_rows(allocate_zeros<float>(round_up(2 * users, tile_rows) * d_stride)),
+          d_padded(allocate_zeros<float>(group_vectors * d_width))
+    {
+    }
+
+    void set(const cfloat* matrix)
+    {
+        for (size_t user = 0; user < d_users; ++user) {
+            const auto* h = reinterpret_cast<const float*>(matrix + user * d_antennas);
+            float* real = d_rows.get() + 2 * user * d_stride;
+            float* imaginary = real + d_stride;
+            size_t at = 0;
+#if HWY_TARGET != HWY_SCALAR
+            for (; at + lanes <= 2 * d_antennas; at += lanes) {
+                const vec parts = hn::LoadU(floats{}, h + at);
+                hn::Store(hn::OddEven(hn::Neg(parts), parts), floats{}, real + at);
+                hn::Store(hn::Reverse2(floats{}, parts), floats{}, imaginary + at);
+            }
+#endif
+            for (; at < 2 * d_antennas; at += 2) {
+                real[at] = imaginary[at + 1] = h[at];
+                real[at + 1] = -h[at + 1];
+                imaginary[at] = h[at + 1];
+            }
+        }
+    }
+
+    /// For at most group_vectors vectors.
+    void apply(const cfloat* x, size_t vectors, cfloat* y, lookahead prefetch)
+    {
+        const float* sent = in_whole_blocks(x, vectors);
+        auto* heard = reinterpret_cast<float*>(y);
+        const size_t rows = 2 * d_users;
+        std::fill_n(heard, vectors * rows, 0.0F);
+        for (size_t start = 0; start < d_width; start += span_floats) {
+            const size_t span = std::min(span_floats, d_width - start);
+            for (size_t row = 0; row < rows; row += tile_rows) {
+                const float* top = d_rows.get() + row * d_stride + start;
+                for (size_t vector = 0; vector < vectors; vector += tile_vectors) {
+                    const bool pair = vector + 1 < vectors;
+                    const float* first = sent + vector * d_width + start;
+                    HWY_ALIGN float totals[round_up(tile_vectors * tile_rows, lanes)];
+                    multiply_tile(
+                        top, first, pair ? first + d_width : first, span, totals, prefetch);
+                    add_totals(totals, rows - row, heard + vector * rows + row);
+                    if (pair) {
+                        add_totals(
+                            totals + tile_rows, rows - row, heard + (vector + 1) * rows + row);
+                    }
+                }
+            }
+        }
+    }
+
+private:
+    const float* in_whole_blocks(const cfloat* x, size_t vectors)
+    {
+        const auto* parts = reinterpret_cast<const float*>(x);
+        if (d_width == 2 * d_antennas) {
+            return parts;
+        }
+        for (size_t vector = 0; vector < vectors; ++vector) {
+            std::copy_n(
+                parts + 2 * vector * d_antennas, 2 * d_antennas, &d_padded[vector * d_width]);
+        }
+        return d_padded.get();
+    }
+
+    /// The last tile of an odd number of users is half full.
+    static HWY_INLINE void add_totals(const float* totals, size_t rows_left, float* to)
+    {
+        const hn::CappedTag<float, 2> user;
+        for (size_t row = 0; row < std::min(tile_rows, rows_left); row += hn::Lanes(user)) {
+            hn::StoreU(hn::LoadU(user, to + row) + hn::LoadU(user, totals + row), user, to + row);
+        }
+    }
+
+    /// Writes totals [tile_vectors][tile_rows].
+    HWY_INLINE void multiply_tile(const float* top,
+                                  const float* first_x,
+                                  const float* second_x,
+                                  size_t span,
+                                  float* totals,
+                                  lookahead& prefetch) const
+    {
+        lookahead::share ahead = prefetch.take(span / lanes);
+        vec sums[tile_vectors * tile_rows];
+        ONEBIT_UNROLL
+        for (vec& sum : sums) {
+            sum = splat(0.0F);
+        }
+        for (size_t at = 0; at < span; at += lanes) {
+            const vec first = hn::LoadU(floats{}, first_x + at);
+            const vec second = hn::LoadU(floats{}, second_x + at);
+            ONEBIT_UNROLL
+            for (size_t i = 0; i < tile_rows; i += 2) {
+                const cvec h = in_registers({ hn::Load(floats{}, top + i * d_stride + at),
+                                              hn::Load(floats{}, top + (i + 1) * d_stride + at) });
+                sums[i] = hn::MulAdd(h.re, first, sums[i]);
+                sums[i + 1] = hn::MulAdd(h.im, first, sums[i + 1]);
+                sums[tile_rows + i] = hn::MulAdd(h.re, second, sums[tile_rows + i]);
+                sums[tile_rows + i + 1] = hn::MulAdd(h.im, second, sums[tile_rows + i + 1]);
+            }
+            ahead.step();
+        }
+        constexpr size_t blocks = divide_up(tile_vectors * tile_rows, lanes);
+        vec folded[blocks];
+        sum_lanes_of_each(sums, folded);
+        ONEBIT_UNROLL
+        for (size_t block = 0; block < blocks; ++block) {
+            hn::Store(folded[block], floats{}, totals + block * lanes);
+        }
+    }
+
+    size_t d_users;
+    size_t d_antennas;
+    size_t d_width; // of a vector, in floats
+    size_t d_stride;
+    hwy::AlignedFreeUniquePtr<float[]> d_rows;
+    hwy::AlignedFreeUniquePtr<float[]> d_padded;
+};
+
 void propagate_all(const channel_run& channels, const cfloat* x, size_t vectors, cfloat* y)
 {
     const size_t users = channels.users;
     const size_t antennas = channels.antennas;
-    matrix h(users, antennas);
-    cvec_array sent(h.blocks());
-    cvec_array heard(divide_up(round_up(users, tile_size), lanes));
-    const cfloat* row = channels.matrices;
-    size_t left = 0; // vectors, of this channel
-    for (size_t vector = 0; vector < vectors; ++vector, --left) {
-        if (left == 0) {
-            for (size_t user = 0; user < users; ++user, row += antennas) {
-                read_row(row, 1, 0, antennas, h.row(user));
-            }
-            left = channels.period - (vector == 0 ? channels.used : 0);
+    const size_t entries = users * antennas;
+    if (entries == 0) {
+        std::fill_n(y, vectors * users, 0.0F);
+        return;
+    }
+    real_channel h(users, antennas);
+    for (size_t done = 0; done < vectors;) {
+        const size_t slot = (channels.used + done) % channels.period;
+        const cfloat* matrix =
+            channels.matrices + (channels.used + done) / channels.period * entries;
+        if (slot == 0 || done == 0) {
+            h.set(matrix);
         }
-        read_row(x + vector * antennas, 1, 0, antennas, sent.data());
-        // x comes from another core, or from memory.
-        const size_t ahead = std::min(vector + 2, vectors - 1);
-        lookahead prefetch({ x + ahead * antennas, antennas * sizeof(cfloat) });
-        multiply<antennas_in_lanes>(h, users, sent.data(), heard.data(), prefetch);
-        for (size_t user = 0; user < users; user += lanes) {
-            store_samples(
-                load_block(heard.data(), user / lanes), y + vector * users + user, users - user);
+        const size_t count = std::min({ group_vectors, vectors - done, channels.period - slot });
+        // Both inputs come from another core, or from memory.
+        const size_t next = std::min(count, vectors - done - count);
+        lookahead prefetch({ x + (done + count) * antennas, next * antennas * sizeof(cfloat) });
+        if (next > 0 && slot + count == channels.period) {
+            prefetch.then({ matrix + entries, entries * sizeof(cfloat) });
         }
+        h.apply(x + done * antennas, count, y + done * users, prefetch);
+        done += count;
     }
 }
 

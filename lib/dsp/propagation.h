@@ -17,8 +17,8 @@ struct channel_run {
     std::size_t used; ///< vectors that the first has already carried; less than `period`
 };
 
-/// y = Hx for x [vectors][antennas] and y [vectors][users]. Each vector is multiplied on its own,
-/// so y is the same to the bit however a stream is cut into calls.
+/// y = Hx for x [vectors][antennas] and y [vectors][users]. A vector's sums do not depend on
+/// its place, so y is the same to the bit however a stream is cut into calls.
 void propagate(kernel::target where,
                const channel_run& channels,
                const std::complex<float>* x,

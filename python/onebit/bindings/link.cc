@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The inner loops of gnuradio.onebit.link. A constellation is named by its bits per symbol.
-#include "dsp/equalizer.h"
 #include "dsp/error_counts.h"
 #include "dsp/gain_estimator.h"
 #include "dsp/noise.h"
