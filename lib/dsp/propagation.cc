@@ -21,6 +21,17 @@ constexpr size_t tile_rows = 4;
 constexpr size_t group_vectors = 16;
 constexpr size_t span_floats = 512;
 
+/// Input that is still with another core, or in memory.
+struct upcoming {
+    const cfloat* start;
+    size_t count;
+
+    lookahead::share over(size_t steps) const
+    {
+        return { reinterpret_cast<const char*>(start), count * sizeof(cfloat) / steps };
+    }
+};
+
 /// A channel as a real matrix. With x read as pairs of floats, each user has one row that gives
 /// the real part of y and one that gives the imaginary part, so x needs no shuffling.
 class real_channel
@@ -56,13 +67,17 @@ public:
         }
     }
 
-    /// For at most group_vectors vectors.
-    void apply(const cfloat* x, size_t vectors, cfloat* y, lookahead prefetch)
+    /// For at most group_vectors vectors. The next call's inputs are fetched meanwhile.
+    void apply(const cfloat* x, size_t vectors, cfloat* y, upcoming next_x, upcoming next_h)
     {
         const float* sent = in_whole_blocks(x, vectors);
         auto* heard = reinterpret_cast<float*>(y);
         const size_t rows = 2 * d_users;
         std::fill_n(heard, vectors * rows, 0.0F);
+        // Evenly, since a burst of prefetches stalls the products as a miss would.
+        const size_t steps =
+            d_width / lanes * divide_up(rows, tile_rows) * divide_up(vectors, tile_vectors);
+        std::array ahead{ next_x.over(steps), next_h.over(steps) };
         for (size_t start = 0; start < d_width; start += span_floats) {
             const size_t span = std::min(span_floats, d_width - start);
             for (size_t row = 0; row < rows; row += tile_rows) {
@@ -71,8 +86,7 @@ public:
                     const bool pair = vector + 1 < vectors;
                     const float* first = sent + vector * d_width + start;
                     HWY_ALIGN float totals[round_up(tile_vectors * tile_rows, lanes)];
-                    multiply_tile(
-                        top, first, pair ? first + d_width : first, span, totals, prefetch);
+                    multiply_tile(top, first, pair ? first + d_width : first, span, totals, ahead);
                     add_totals(totals, rows - row, heard + vector * rows + row);
                     if (pair) {
                         add_totals(
@@ -112,9 +126,8 @@ private:
                                   const float* second_x,
                                   size_t span,
                                   float* totals,
-                                  lookahead& prefetch) const
+                                  std::array<lookahead::share, 2>& ahead) const
     {
-        lookahead::share ahead = prefetch.take(span / lanes);
         vec sums[tile_vectors * tile_rows];
         ONEBIT_UNROLL
         for (vec& sum : sums) {
@@ -132,7 +145,8 @@ private:
                 sums[tile_rows + i] = hn::MulAdd(h.re, second, sums[tile_rows + i]);
                 sums[tile_rows + i + 1] = hn::MulAdd(h.im, second, sums[tile_rows + i + 1]);
             }
-            ahead.step();
+            ahead[0].step();
+            ahead[1].step();
         }
         constexpr size_t blocks = divide_up(tile_vectors * tile_rows, lanes);
         vec folded[blocks];
@@ -169,13 +183,13 @@ void propagate_all(const channel_run& channels, const cfloat* x, size_t vectors,
             h.set(matrix);
         }
         const size_t count = std::min({ group_vectors, vectors - done, channels.period - slot });
-        // Both inputs come from another core, or from memory.
         const size_t next = std::min(count, vectors - done - count);
-        lookahead prefetch({ x + (done + count) * antennas, next * antennas * sizeof(cfloat) });
-        if (next > 0 && slot + count == channels.period) {
-            prefetch.then({ matrix + entries, entries * sizeof(cfloat) });
-        }
-        h.apply(x + done * antennas, count, y + done * users, prefetch);
+        const bool changes = next > 0 && slot + count == channels.period;
+        h.apply(x + done * antennas,
+                count,
+                y + done * users,
+                { x + (done + count) * antennas, next * antennas },
+                changes ? upcoming{ matrix + entries, entries } : upcoming{ x, 0 });
         done += count;
     }
 }

@@ -101,10 +101,10 @@ class FrameReceiver(GeneralBlock):
     def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
         if not len(self._backlog):
             self._gather(inputs)
-            self._finish_frames(len(inputs))
+            self._finish_frames(len(inputs), soft=len(outputs) > 2)
         released = self._backlog.release(self, outputs)
         if count := len(released[0]):
-            write_decisions(self._modulation, outputs, count, released[1])
+            write_decisions(self._modulation, outputs, count, *released[1:])
         return count
 
     def _ends_within_frame(self, ninputs: int) -> bool:
@@ -122,7 +122,7 @@ class FrameReceiver(GeneralBlock):
             self._backlog.tags.append((offset, tag))
         self.consume_each(count)
 
-    def _finish_frames(self, ninputs: int) -> None:
+    def _finish_frames(self, ninputs: int, soft: bool) -> None:
         frames, rest = divmod(self._filled, self._frame.samples)
         if frames:
             length = self._frame.samples
@@ -134,7 +134,7 @@ class FrameReceiver(GeneralBlock):
         z, variance = self._equalize(
             *(gathered[: frames * length].reshape(frames, length, -1) for gathered in streams)
         )
-        results = z, np.broadcast_to(variance, z.shape)
+        results = (z, np.broadcast_to(variance, z.shape)) if soft else (z,)
         self._backlog.results = [result.reshape(-1, self._users) for result in results]
         for gathered in streams:
             gathered[:rest] = gathered[self._filled - rest : self._filled]

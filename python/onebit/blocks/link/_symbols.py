@@ -101,7 +101,7 @@ def decision_ports(users: int, modulation: Modulation) -> Any:
 
 
 def write_decisions(
-    modulation: Modulation, outputs: Sequence[NDArray], count: int, variance: Any
+    modulation: Modulation, outputs: Sequence[NDArray], count: int, variance: Any = None
 ) -> None:
     """Fill the connected `decision_ports` from the first `count` symbols on port 0."""
     symbols = outputs[0][:count]
