@@ -47,7 +47,7 @@ double largest_difference(const samples& found, const samples& expected)
     return largest;
 }
 
-/// Three frames, the last one short. Frame f has `kept[f]` taps that are not zero.
+/// Three frames, the last one short. Frame f has `kept[f]` taps that are not zero, from tap f on.
 struct stream {
     stream(const dsp::multipath_sizes& given, const std::array<size_t, 3>& kept)
         : sizes(given), count(2 * sizes.frame + (sizes.frame + 1) / 2),
@@ -55,7 +55,7 @@ struct stream {
           responses(gaussian(3 * sizes.taps * entries, 2))
     {
         for (size_t tap = 0; tap < 3 * sizes.taps; ++tap) {
-            if ((7 * tap + 3) % sizes.taps >= kept.at(tap / sizes.taps)) {
+            if ((tap + sizes.taps - tap / sizes.taps) % sizes.taps >= kept.at(tap / sizes.taps)) {
                 std::fill_n(&responses[tap * entries], entries, cfloat{});
             }
         }
@@ -113,8 +113,8 @@ struct stream {
 };
 
 constexpr dsp::multipath_sizes awkward_sizes[] = {
-    { 1, 1, 1, 0, 1 },    { 1, 1, 3, 2, 3 },    { 3, 5, 32, 4, 80 },
-    { 5, 17, 15, 1, 37 }, { 4, 32, 16, 2, 18 }, { 2, 3, 20, 19, 700 },
+    { 1, 1, 1, 0, 1 },    { 1, 1, 3, 2, 3 },     { 3, 5, 32, 4, 80 },  { 5, 17, 15, 1, 37 },
+    { 4, 32, 16, 2, 18 }, { 2, 3, 20, 19, 700 }, { 1, 2, 70, 8, 450 },
 };
 
 TEST_P(ofdm_link, the_convolution_is_the_plain_sum_and_the_same_however_it_is_cut)

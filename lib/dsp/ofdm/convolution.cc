@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
 // Overlap-add with a different block of the stream in each SIMD lane. Every product then has a
-// coefficient that all lanes share, and no sum crosses the lanes.
+// coefficient that all lanes share, and no sum crosses the lanes. Zeros at either end of a
+// response are left out, which makes the blocks and their FFTs shorter.
 #include "dsp/ofdm/convolution.h"
 
 #include <algorithm>
-#include <optional>
+#include <map>
 #include <stdexcept>
 #include <vector>
 
@@ -17,7 +18,6 @@
 
 #include "dsp/ofdm/one_way-inl.h"
 #include "dsp/samples-inl.h"
-#include "kernel/layouts-inl.h"
 
 #include <hwy/cache_control.h>
 
@@ -25,46 +25,100 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::dsp::HWY_NAMESPACE {
 namespace {
 
-constexpr size_t most_summed_taps = 6; // for more, FFTs are quicker than the plain sum
+constexpr size_t least_transform = 64; // shorter ones would be mostly overhead
 constexpr size_t user_tile = 4;
 constexpr size_t rows_ahead = 4; // of x, which is prefetched: another core has just written it
 
-/// Signals of `length` blocks, spaced so that they do not compete for one set of the cache.
+/// Signals of one length, spaced so that they do not compete for one set of the cache.
 class signals
 {
 public:
-    signals(size_t count, size_t length)
-        : d_stride(2 * lanes * (length + 1)), d_data(count * (length + 1))
+    /// Their values become arbitrary.
+    void reshape(size_t count, size_t length)
     {
+        d_stride = 2 * lanes * (length + 1);
+        if (count * d_stride > d_capacity) {
+            d_data = allocate_zeros<float>(count * d_stride);
+            d_capacity = count * d_stride;
+        }
     }
     size_t stride() const { return d_stride; }
-    float* operator[](size_t index) { return d_data.data() + index * d_stride; }
+    float* operator[](size_t index) { return d_data.get() + index * d_stride; }
 
 private:
-    size_t d_stride;
-    cvec_array d_data;
+    size_t d_stride = 0;
+    size_t d_capacity = 0;
+    hwy::AlignedFreeUniquePtr<float[]> d_data;
 };
 
-size_t transform_size(size_t taps)
+size_t power_of_two_from(size_t least)
 {
-    size_t size = 2;
-    while (size < 2 * taps) {
+    size_t size = 1;
+    while (size < least) {
         size *= 2;
     }
     return size;
+}
+
+bool all_zero(const std::complex<float>* entries, size_t count)
+{
+    const auto* parts = reinterpret_cast<const float*>(entries);
+    vec bits = splat(0.0F);
+    for (size_t part = 0; part < 2 * count; part += lanes) {
+        bits = hn::Or(bits, load_floats(parts + part, 2 * count - part));
+    }
+    return hn::AllTrue(floats{}, hn::Eq(bits, splat(0.0F)));
+}
+
+#if HWY_TARGET != HWY_SCALAR
+/// Four floats of every fourth row, side by side.
+template <class Tag>
+HWY_INLINE hn::Vec<Tag> load_quads(Tag tag, const float* const* rows, size_t first)
+{
+    if constexpr (hn::MaxLanes(Tag{}) == 4) {
+        return hn::LoadU(tag, rows[0] + first);
+    } else {
+        const hn::Half<Tag> half;
+        return hn::Combine(tag,
+                           load_quads(half, rows + hn::MaxLanes(Tag{}) / 2, first),
+                           load_quads(half, rows, first));
+    }
+}
+#endif
+
+/// Entry i of `lanes` rows of `lanes` complex numbers becomes the block at `to + i * stride`.
+/// The loads do the part of this that would take slow shuffles across 128-bit halves.
+HWY_INLINE void transpose_rows(const float* const (&rows)[lanes], float* to, size_t stride)
+{
+#if HWY_TARGET == HWY_SCALAR
+    static_cast<void>(stride);
+    std::copy_n(rows[0], 2, to);
+#else
+    const floats tag;
+    ONEBIT_UNROLL
+    for (size_t entry = 0; entry < lanes; entry += 2, to += 2 * stride) {
+        vec quads[4];
+        ONEBIT_UNROLL
+        for (size_t i = 0; i < 4; ++i) {
+            quads[i] = load_quads(tag, rows + i, 2 * entry);
+        }
+        const auto zip = [tag](vec a, vec b) HWY_ATTR {
+            return cvec(hn::InterleaveLower(tag, a, b), hn::InterleaveUpper(tag, a, b));
+        };
+        const cvec even = zip(quads[0], quads[2]);
+        const cvec odd = zip(quads[1], quads[3]);
+        store_block(to, 0, zip(even.re, odd.re));
+        store_block(to + stride, 0, zip(even.im, odd.im));
+    }
+#endif
 }
 
 class lane_convolution final : public convolution
 {
 public:
     explicit lane_convolution(const multipath_sizes& sizes)
-        : d_sizes(sizes),
-          // A frame's blocks fill whole groups of lanes.
-          d_hop(divide_up(sizes.frame, round_up(divide_up(sizes.frame, sizes.taps), lanes))),
-          d_length(transform_size(sizes.taps)), d_fft(d_length),
-          d_strips(divide_up(sizes.antennas, lanes)), d_x(lanes, d_length),
-          d_y(sizes.users, d_length), d_taps(d_strips * sizes.users, most_summed_taps),
-          d_held(d_hop * sizes.antennas), d_sums((lanes * d_hop + sizes.taps) * sizes.users),
+        : d_sizes(sizes), d_strips(divide_up(sizes.antennas, lanes)),
+          d_held(sizes.taps * sizes.antennas), d_sums((lanes + 1) * sizes.taps * sizes.users),
           d_unheard(sizes.precursors)
     {
     }
@@ -136,51 +190,44 @@ private:
         return std::min(lanes, d_sizes.antennas - strip * lanes);
     }
 
-    bool is_summed() const { return d_delays.size() <= most_summed_taps; }
-
-    static bool all_zero(const sample* entries, size_t count)
+    /// Chooses the blocks and FFTs for `taps` taps.
+    void plan(size_t taps)
     {
-        const auto* parts = reinterpret_cast<const float*>(entries);
-        vec bits = splat(0.0F);
-        size_t part = 0;
-        for (; part + lanes <= 2 * count; part += lanes) {
-            bits = hn::Or(bits, hn::LoadU(floats{}, parts + part));
-        }
-        return hn::AllTrue(floats{}, hn::Eq(bits, splat(0.0F))) &&
-               std::all_of(parts + part, parts + 2 * count, [](float value) { return value == 0; });
+        d_taps = taps;
+        const size_t wanted = std::min(std::max(4 * taps, least_transform), 2 * d_sizes.taps);
+        const size_t longest = std::min(power_of_two_from(wanted) - taps + 1, d_sizes.taps);
+        // A frame's blocks fill whole groups of lanes.
+        d_hop = divide_up(d_sizes.frame, round_up(divide_up(d_sizes.frame, longest), lanes));
+        d_length = power_of_two_from(d_hop + taps - 1);
+        d_fft = &d_ffts.try_emplace(d_length, d_length).first->second;
+        d_x.reshape(lanes, d_length);
+        d_y.reshape(d_sizes.users, d_length);
+        d_h.reshape(d_strips * d_sizes.users, d_length);
     }
 
     void set_response(const sample* response)
     {
         const size_t entries = d_sizes.users * d_sizes.antennas;
-        d_delays.clear();
-        for (size_t tap = 0; tap < d_sizes.taps && is_summed(); ++tap) {
-            if (!all_zero(response + tap * entries, entries)) {
-                d_delays.push_back(tap);
-            }
+        size_t end = d_sizes.taps;
+        while (end > 1 && all_zero(response + (end - 1) * entries, entries)) {
+            --end;
         }
-        if (!is_summed() && !d_spectra) {
-            d_spectra.emplace(d_strips * d_sizes.users, d_length);
+        d_delay = 0;
+        while (d_delay + 1 < end && all_zero(response + d_delay * entries, entries)) {
+            ++d_delay;
         }
+        plan(end - d_delay);
         const vec scale = splat(1 / static_cast<float>(d_length));
         for (size_t user = 0; user < d_sizes.users; ++user) {
             for (size_t strip = 0; strip < d_strips; ++strip) {
-                const sample* column = response + user * d_sizes.antennas + strip * lanes;
-                const size_t index = strip * d_sizes.users + user;
+                const sample* from =
+                    response + d_delay * entries + user * d_sizes.antennas + strip * lanes;
                 const size_t width = strip_width(strip);
-                if (is_summed()) {
-                    for (size_t term = 0; term < d_delays.size(); ++term) {
-                        const sample* tap = column + d_delays[term] * entries;
-                        store_block(d_taps[index], term, load_samples(tap, width));
-                    }
-                } else {
-                    float* spectrum = (*d_spectra)[index];
-                    for (size_t tap = 0; tap < d_sizes.taps; ++tap) {
-                        const cvec value = load_samples(column + tap * entries, width);
-                        store_block(spectrum, tap, scale * value);
-                    }
-                    transform(spectrum, d_sizes.taps);
+                float* spectrum = d_h[strip * d_sizes.users + user];
+                for (size_t tap = 0; tap < d_taps; ++tap, from += entries) {
+                    store_block(spectrum, tap, scale * load_samples(from, width));
                 }
+                transform(spectrum, d_taps);
             }
         }
     }
@@ -194,7 +241,7 @@ private:
     void transform(float* signal, size_t count)
     {
         clear(signal, count, d_length);
-        d_fft.there(signal);
+        d_fft->there(signal);
     }
 
     /// Sends d_blocks, writes the y that this completes, and returns the end of that.
@@ -203,31 +250,26 @@ private:
         if (d_blocks.empty()) {
             return y;
         }
-        // The first and the last delay with any echo
-        const size_t first = is_summed() && !d_delays.empty() ? d_delays.front() : 0;
-        const size_t last = !is_summed()       ? d_sizes.taps - 1
-                            : d_delays.empty() ? 0
-                                               : d_delays.back();
         for (size_t user = 0; user < d_sizes.users; ++user) {
-            clear(d_y[user], first, is_summed() ? last + d_hop : d_length);
+            clear(d_y[user], 0, d_length);
         }
         for (size_t strip = 0; strip < d_strips; ++strip) {
             read_strip(strip);
-            for (size_t antenna = 0; !is_summed() && antenna < strip_width(strip); ++antenna) {
+            for (size_t antenna = 0; antenna < strip_width(strip); ++antenna) {
                 transform(d_x[antenna], d_hop);
             }
             size_t user = 0;
             for (; user + user_tile <= d_sizes.users; user += user_tile) {
-                add_strip<user_tile>(strip, user, first, last);
+                add_strip<user_tile>(strip, user);
             }
             for (; user < d_sizes.users; ++user) {
-                add_strip<1>(strip, user, first, last);
+                add_strip<1>(strip, user);
             }
         }
-        for (size_t user = 0; !is_summed() && user < d_sizes.users; ++user) {
-            d_fft.back(d_y[user]);
+        for (size_t user = 0; user < d_sizes.users; ++user) {
+            d_fft->back(d_y[user]);
         }
-        return release(overlap(first, last), y);
+        return release(overlap(), y);
     }
 
     /// Gives d_x a signal for each antenna of a strip, with a block in each lane.
@@ -237,83 +279,73 @@ private:
         const size_t antennas = d_sizes.antennas;
         block blocks[lanes] = {};
         std::copy(d_blocks.begin(), d_blocks.end(), blocks);
+        const sample silence[lanes] = {};
+        sample padded[lanes][lanes] = {};
         float* const x = d_x[0];
         const size_t stride = d_x.stride();
         for (size_t time = 0; time < d_hop; ++time) {
-            vec re[lanes];
-            vec im[lanes];
+            const float* rows[lanes];
             ONEBIT_UNROLL
             for (size_t lane = 0; lane < lanes; ++lane) {
-                cvec row;
+                const sample* row = silence;
                 if (time < blocks[lane].count) {
-                    const sample* entries = blocks[lane].x + time * antennas + strip * lanes;
-                    row = load_samples(entries, width);
+                    row = blocks[lane].x + time * antennas + strip * lanes;
                     if (time + rows_ahead < blocks[lane].count) {
-                        hwy::Prefetch(entries + rows_ahead * antennas);
+                        hwy::Prefetch(row + rows_ahead * antennas);
+                    }
+                    if (HWY_UNLIKELY(width < lanes)) {
+                        std::copy_n(row, width, padded[lane]);
+                        row = padded[lane];
                     }
                 }
-                re[lane] = row.re;
-                im[lane] = row.im;
+                rows[lane] = reinterpret_cast<const float*>(row);
             }
-            transpose(re);
-            transpose(im);
-            ONEBIT_UNROLL
-            for (size_t antenna = 0; antenna < lanes; ++antenna) {
-                store_block(x + antenna * stride, time, { re[antenna], im[antenna] });
-            }
+            transpose_rows(rows, x + 2 * lanes * time, stride);
         }
     }
 
-    /// Adds to d_y what `Tile` users hear of a strip: in time, or else bin by bin.
+    /// Adds to d_y what `Tile` users hear of a strip, bin by bin.
     template <size_t Tile>
-    HWY_NOINLINE void add_strip(size_t strip, size_t user, size_t first, size_t last)
+    HWY_NOINLINE void add_strip(size_t strip, size_t user)
     {
-        const bool summed = is_summed();
-        signals& coefficients = summed ? d_taps : *d_spectra;
-        const float* const h = coefficients[strip * d_sizes.users + user];
-        const size_t h_stride = coefficients.stride();
-        const size_t stride = d_x.stride();
         const size_t width = strip_width(strip);
-        const size_t terms = summed ? d_delays.size() : 1;
-        const size_t filled = summed ? d_hop : d_length;
-        for (size_t row = first; row < (summed ? last + d_hop : d_length); ++row) {
+        const size_t stride = d_x.stride(); // and that of d_y and d_h
+        const size_t length = d_length;
+        const float* const h = d_h[strip * d_sizes.users + user];
+        const float* const x = d_x[0];
+        float* const y = d_y[user];
+        for (size_t bin = 0; bin < length; ++bin) {
             cvec sums[Tile];
             ONEBIT_UNROLL
             for (size_t i = 0; i < Tile; ++i) {
-                sums[i] = load_block(d_y[user + i], row);
+                sums[i] = load_block(y + i * stride, bin);
             }
-            for (size_t term = 0; term < terms; ++term) {
-                const size_t from = summed ? row - d_delays[term] : row; // wraps if too early
-                if (from >= filled) {
-                    continue;
-                }
-                const float* x = d_x[0] + 2 * lanes * from;
-                const float* gains = h + 2 * lanes * (summed ? term : row);
-                for (size_t antenna = 0; antenna < width; ++antenna, x += stride, ++gains) {
-                    const cvec sent = in_registers(load_block(x, 0));
-                    ONEBIT_UNROLL
-                    for (size_t i = 0; i < Tile; ++i) {
-                        sums[i] = mul_add(broadcast_number(gains + i * h_stride, 0), sent, sums[i]);
-                    }
+            for (size_t antenna = 0; antenna < width; ++antenna) {
+                const cvec sent = in_registers(load_block(x + antenna * stride, bin));
+                const float* gains = h + 2 * lanes * bin + antenna;
+                ONEBIT_UNROLL
+                for (size_t i = 0; i < Tile; ++i) {
+                    sums[i] = mul_add(broadcast_number(gains + i * stride, 0), sent, sums[i]);
                 }
             }
             ONEBIT_UNROLL
             for (size_t i = 0; i < Tile; ++i) {
-                store_block(d_y[user + i], row, sums[i]);
+                store_block(y + i * stride, bin, sums[i]);
             }
         }
     }
 
     /// Adds each block's echoes to d_sums, oldest first. Returns the number of samples sent.
-    size_t overlap(size_t first, size_t last)
+    size_t overlap()
     {
         const size_t users = d_sizes.users;
         size_t start = 0;
         for (size_t lane = 0; lane < d_blocks.size(); ++lane) {
+            const size_t rows = d_blocks[lane].count + d_taps - 1;
             for (size_t user = 0; user < users; ++user) {
                 const float* echoes = d_y[user];
-                sample* sums = &d_sums[start * users + user];
-                for (size_t row = first; row < last + d_blocks[lane].count; ++row) {
+                sample* sums = &d_sums[(start + d_delay) * users + user];
+                for (size_t row = 0; row < rows; ++row) {
                     sums[row * users] += load_number(echoes + 2 * lanes * row, lane);
                 }
             }
@@ -332,24 +364,25 @@ private:
         sample* const rest = sums + count * d_sizes.users;
         y = std::copy(sums + dropped * d_sizes.users, rest, y);
         if (count > 0) {
-            const size_t kept = (d_sizes.taps - 1) * d_sizes.users;
-            sample* const end = std::min(rest + kept, sums + d_sums.size());
+            sample* const end = rest + (d_sizes.taps - 1) * d_sizes.users;
             std::fill(std::copy(rest, end, sums), end, sample{});
         }
         return y;
     }
 
     multipath_sizes d_sizes;
-    size_t d_hop;    ///< a block's samples
-    size_t d_length; ///< of the FFTs, which hold a block with all its echoes
-    one_way_fft d_fft;
     size_t d_strips;
+    std::map<size_t, one_way_fft> d_ffts; ///< by size
+
+    // For the present response
+    size_t d_delay = 0;  ///< the zeros that it begins with
+    size_t d_taps = 0;   ///< those from there to the last that is not zero
+    size_t d_hop = 0;    ///< a block's samples
+    size_t d_length = 0; ///< of the FFTs, which hold a block with all its echoes
+    one_way_fft* d_fft = nullptr;
+    signals d_h; ///< [strip][user], with the strip's antennas in the lanes
     signals d_x; ///< [antenna of a strip]
     signals d_y; ///< [user]
-
-    std::vector<size_t> d_delays;     ///< the taps that are not zero, until they are too many
-    signals d_taps;                   ///< [strip][user]: those taps, with antennas in the lanes
-    std::optional<signals> d_spectra; ///< [strip][user]: the transform of all taps, likewise
 
     size_t d_position = 0;       ///< in the frame
     std::vector<block> d_blocks; ///< those that wait for the lanes to fill

@@ -12,7 +12,7 @@
 #define ONEBIT_DSP_OFDM_SLOPE_FIT_INL_H
 #endif
 
-#include "dsp/elementary-inl.h"
+#include "dsp/constellations-inl.h"
 #include "dsp/gain_estimator.h"
 #include "dsp/ofdm/one_way-inl.h"
 #include "dsp/ofdm/receiver.h"
@@ -163,7 +163,7 @@ private:
         return { newton(d_pilots, slopes[0]), newton(d_data, order * slopes[1]) / order };
     }
 
-    /// samples conj(symbols), which may replace either.
+    /// samples conj(symbols)
     static void strip(const sample* samples, const sample* symbols, size_t count, sample* terms)
     {
         for (size_t index = 0; index < count; index += lanes) {
@@ -230,6 +230,20 @@ private:
                std::max(std::norm(total) * some.variance, 1e-12);
     }
 
+    /// Gives d_terms the data of d_turned without its nearest points, at a gain of 1 / `weight`.
+    template <class Points>
+    void strip_decisions(sample weight)
+    {
+        const cvec to_grid = csplat(weight / Points::unit);
+        const sample* const turned = d_turned.data();
+        sample* const terms = d_terms.data();
+        for (size_t index = d_data.first, end = d_all.count; index < end; index += lanes) {
+            const cvec value = load_samples(turned + index, end - index);
+            const cvec point = splat(Points::unit) * Points::nearest(product(to_grid, value));
+            store_samples(conj_product(point, value), terms + index, end - index);
+        }
+    }
+
     /// What fits the hard decisions made from `slope` on. `level` holds d_turned.
     candidate by_decisions(const sample* samples, const frame& level, double slope)
     {
@@ -238,16 +252,10 @@ private:
             turn(samples, d_numbers.data(), d_all.count, slope, d_turned.data());
             fit = round == 0 ? d_estimator.by_decisions(level)
                              : d_estimator.by_decisions(level, fit.gain);
-            const cvec weight = csplat(inverse(fit.gain));
-            for (size_t index = d_data.first; index < d_all.count; index += lanes) {
-                const size_t rest = d_all.count - index;
-                const cvec value = product(weight, load_samples(&d_turned[index], rest));
-                store_samples(value, &d_terms[index], rest);
-            }
-            std::copy_n(level.pilots, d_pilots.count, d_terms.begin());
-            sample* decided = d_terms.data() + d_data.first;
-            d_scheme.nearest(decided, d_data.count, decided);
-            strip(d_turned.data(), d_terms.data(), d_all.count, d_terms.data());
+            const sample weight = inverse(fit.gain);
+            strip(d_turned.data(), level.pilots, d_pilots.count, d_terms.data());
+            with_points(d_scheme,
+                        [&](auto points) HWY_ATTR { strip_decisions<decltype(points)>(weight); });
             slope += small_slope(d_all);
         }
         return { slope, fit.noise };
