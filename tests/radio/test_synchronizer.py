@@ -5,6 +5,8 @@ from gnuradio.onebit.link.pilots import equalize_frames
 from gnuradio.onebit.radio.impairments import ImpairedPath, Impairments
 from gnuradio.onebit.radio.pulse import Pulse
 from gnuradio.onebit.radio.synchronizer import Frames, Synchronizer
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from radio_signals import LEAD, make_frames, waveform, with_noise
 from support import complex_normal
 
@@ -78,11 +80,75 @@ def test_the_stated_limits_hold(modulation, length, pilots, rate, rolloff, offse
     assert synchronizer.last_track.clock_error * 1e6 == pytest.approx(ppm, abs=5)
 
 
-def test_the_result_does_not_depend_on_the_cuts():
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.floats(0, 20), st.lists(st.integers(0, 18000), max_size=200))
+def test_the_result_does_not_depend_on_the_cuts(snr_db, cuts):
     rng = np.random.default_rng(2)
-    samples = with_noise(rng, waveform(make_frames(rng, 120)[0], 2, 3000.5, 0.01, 50), 13)
-    whole, cut = receive(samples), receive(samples, cuts=np.sort(rng.integers(0, 18000, 200)))
-    np.testing.assert_allclose(cut.symbols, whole.symbols, atol=1e-5)
+    samples = with_noise(rng, waveform(make_frames(rng, 120)[0], 2, 3000.5, 0.01, 50), snr_db)
+    for cut, whole in zip(receive(samples, cuts=sorted(cuts)), receive(samples), strict=True):
+        np.testing.assert_array_equal(cut, whole)
+
+
+@pytest.mark.parametrize(("modulation", "length"), [("qpsk", 64), ("16qam", 16), ("64qam", 256)])
+def test_no_signal_makes_it_read_each_frame_twice(modulation, length):
+    rng = np.random.default_rng(7)
+    count = 100_000 // length
+    frames, _ = make_frames(rng, count, modulation, 2, length)
+    signal, noise = waveform(frames, **IMPAIRED), complex_normal(rng, 2 * frames.size)
+    signal = signal[: len(noise)]
+
+    def readings(samples, user=2, heard_as=modulation):
+        synchronizer = Synchronizer(user, heard_as, length)
+        synchronizer.push(samples)
+        return synchronizer._native.readings() / count
+
+    assert readings(signal + 0.03 * noise) < 1.1
+    assert readings(noise) < 0.1
+    costs = [readings(signal + 10 ** (-snr_db / 20) * noise) for snr_db in range(-4, 16)]
+    costs += [readings(signal + 0.1 * noise, user) for user in (0, 3, 6)]
+    costs += [readings(signal, heard_as="8psk"), readings(signal + 0.4)]
+    assert max(costs) < 2
+
+
+@pytest.mark.parametrize(
+    ("modulation", "snr_db", "most_errors"), [("qpsk", 2, 0.15), ("16qam", 5, 0.22)]
+)
+def test_it_holds_a_signal_whose_frames_prove_nothing_alone(modulation, snr_db, most_errors):
+    rng = np.random.default_rng(8)
+    frames, labels = make_frames(rng, 600, modulation)
+    samples = with_noise(rng, waveform(with_new_gains(rng, frames), 2, 0, 0.02, 150), snr_db)
+    found = receive(samples, Synchronizer(0, modulation))
+    places = (found.positions / (2 * (1 + 150e-6)) - LEAD) / 64
+    numbers = np.rint(places).astype(int)
+    assert len(numbers) > 0.9 * len(frames)
+    assert np.abs(places - numbers).max() * 64 < 0.3
+    assert error_rate(found.symbols, labels[numbers], modulation) < most_errors
+
+
+def test_a_hopeless_signal_leaves_the_effort_for_a_new_burst():
+    rng = np.random.default_rng(9)
+    hopeless = waveform(make_frames(rng, 400, "qpsk")[0])
+    frames, labels = make_frames(rng, 4, "bpsk")
+    samples = np.concatenate([hopeless, waveform(frames, 2, 21.0)])
+    found = receive(with_noise(rng, samples, 20), Synchronizer(0, "bpsk"))
+    assert error_rate(found.symbols[-4:], labels, "bpsk") == 0
+
+
+def test_strong_frames_wait_for_one_window_at_most():
+    samples = waveform(make_frames(np.random.default_rng(10), 100)[0])
+    synchronizer, found = Synchronizer(0, "16qam"), 0
+    for sent, piece in enumerate(np.split(samples[: 100 * 128], 100), 1):
+        found += len(synchronizer.push(piece).positions)
+        assert sent - found <= (18 if sent > 35 else 35)
+
+
+def test_samples_must_be_one_stream_that_has_not_ended():
+    synchronizer = Synchronizer(0, "qpsk")
+    with pytest.raises(ValueError, match="one dimension"):
+        synchronizer.push(np.zeros((3, 2)))
+    synchronizer.finish()
+    with pytest.raises(ValueError, match="already ended"):
+        synchronizer.push([0])
 
 
 @pytest.mark.parametrize("lost", [1, 2, 7, 64, 127, 128, 1001])
@@ -127,8 +193,8 @@ def test_nothing_but_frames_gives_frames(user):
     parts += [1 + 0.1 * noise[:20_000], np.exp(0.5j * np.pi * time), waveform(data)]
     synchronizer = Synchronizer(user, "16qam")
     assert len(synchronizer.push(np.concatenate(parts)).symbols) == 0
-    assert synchronizer.track is None
-    assert synchronizer._samples.size < 10_000  # the search keeps no past
+    assert not synchronizer.locked
+    assert synchronizer._native.held_samples() < 10_000  # the search keeps no past
     frames, labels = make_frames(rng, 10, user=user)
     assert error_rate(receive(waveform(frames), synchronizer).symbols, labels) == 0
 

@@ -4,15 +4,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .._utils.checks import check_number
-from .acquisition import MAX_CARRIER_OFFSET
-from .pulse import PHASES, Interpolator
+from .synchronizer import MAX_CARRIER_OFFSET
 
 MAX_DELAY = 1e6
 MAX_CLOCK_PPM = 200.0
 _HALF_WIDTH = 8  # samples; errors stay below -50 dB up to 0.34 of the sample rate
+_PHASES = 256  # per sample; rounding a time to these leaves an error below -55 dB
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,25 @@ class Impairments:
         check_number("clock_ppm", self.clock_ppm, -MAX_CLOCK_PPM, MAX_CLOCK_PPM)
 
 
+class _Interpolator:
+    """Read a signal between its samples. It must reach `margin` samples beyond every time."""
+
+    margin = _HALF_WIDTH + 1
+
+    def __init__(self) -> None:
+        lags = np.arange(-_HALF_WIDTH * _PHASES, _HALF_WIDTH * _PHASES + 1) / _PHASES
+        kernel = np.pad(np.sinc(lags) * np.kaiser(len(lags), 7), _PHASES)
+        places = np.arange(1, 2 * self.margin + 1) * _PHASES - np.arange(_PHASES + 1)[:, None]
+        self._taps = kernel[places].astype(np.complex64)
+
+    def values(self, signal: NDArray, times: NDArray) -> NDArray[np.complex64]:
+        whole = np.floor(times)
+        phases = np.rint((times - whole) * _PHASES).astype(np.intp)
+        windows = sliding_window_view(signal, 2 * self.margin)
+        starts = whole.astype(np.intp) + (1 - self.margin)
+        return np.einsum("...k,...k", windows[starts], self._taps[phases])
+
+
 class ImpairedPath:
     """Apply Impairments to a stream, in pieces of any length.
 
@@ -39,8 +59,7 @@ class ImpairedPath:
     """
 
     def __init__(self, impairments: Impairments, samples_per_symbol: int) -> None:
-        lags = np.arange(-_HALF_WIDTH * PHASES, _HALF_WIDTH * PHASES + 1) / PHASES
-        self._filter = Interpolator(np.sinc(lags) * np.kaiser(len(lags), 7))
+        self._filter = _Interpolator()
         self._step = 1 / (1 + impairments.clock_ppm * 1e-6)
         self._turn = 2 * np.pi * impairments.carrier_offset / samples_per_symbol
         silence = math.ceil(impairments.delay) + self._filter.margin

@@ -1,4 +1,4 @@
-"""Root-raised-cosine pulses: shaping symbols, and reading a signal between its samples."""
+"""Root-raised-cosine pulses, and shaping symbols with them."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,6 @@ from .._utils.checks import check_integer, check_number
 SAMPLES_PER_SYMBOL = 2
 ROLLOFF = 0.35
 MAX_SAMPLES_PER_SYMBOL = 32
-PHASES = 256  # per sample; rounding a time to these leaves an error below -55 dB
 _TILE = 32  # symbols per matrix product
 
 
@@ -79,38 +78,3 @@ class PulseShaper:
     def flush(self) -> NDArray[np.complex64]:
         """The tails of the last pulses, after which the shaper is as new."""
         return self.shape(np.zeros_like(self._history)) if self._span else self._history
-
-
-class Interpolator:
-    """Filter a sampled signal and read the result at any times.
-
-    `kernel` is a symmetric impulse response at PHASES points per sample. The signal must reach
-    `margin` samples beyond every time, on both sides.
-    """
-
-    def __init__(self, kernel: NDArray) -> None:
-        self.margin = len(kernel) // (2 * PHASES) + 1
-        centred = np.pad(kernel, PHASES)
-        places = np.arange(1, 2 * self.margin + 1) * PHASES - np.arange(PHASES + 1)[:, None]
-        self._values = centred[places].astype(np.complex64)
-        slopes = np.pad(-np.gradient(kernel) * PHASES, PHASES)
-        self._slopes = slopes[places].astype(np.complex64)
-
-    def values(self, signal: NDArray, times: NDArray) -> NDArray[np.complex64]:
-        """The filtered signal at `times`, which count samples."""
-        windows, phases = self._windows(signal, times)
-        return np.einsum("...k,...k", windows, self._values[phases])
-
-    def values_and_slopes(self, signal: NDArray, times: NDArray) -> tuple[NDArray, NDArray]:
-        """`values`, and their change per sample."""
-        windows, phases = self._windows(signal, times)
-        return (
-            np.einsum("...k,...k", windows, self._values[phases]),
-            np.einsum("...k,...k", windows, self._slopes[phases]),
-        )
-
-    def _windows(self, signal: NDArray, times: NDArray) -> tuple[NDArray, NDArray]:
-        whole = np.floor(times)
-        phases = np.rint((times - whole) * PHASES).astype(np.intp)
-        windows = sliding_window_view(signal, 2 * self.margin)
-        return windows[whole.astype(np.intp) + (1 - self.margin)], phases

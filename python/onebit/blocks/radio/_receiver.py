@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 from numpy.typing import NDArray
 
+from ..._native import tag_regularly
 from ...link.modulation import get_modulation
 from ...link.pilots import FRAME_LENGTH, PILOTS
 from ...radio.pulse import ROLLOFF, SAMPLES_PER_SYMBOL, Pulse
@@ -41,12 +41,13 @@ class radio_receiver(GeneralBlock):
         pulse = Pulse(samples_per_symbol, rolloff)
         self._settings = (user, self._modulation, frame_length, pilots, pulse)
         self.on_start()
+        self._data_slots = int(frame_length) - int(pilots)
         super().__init__("radio_receiver", [np.complex64], decision_ports(1, self._modulation))
         self.set_relative_rate(1, pulse.samples_per_symbol)
 
     def locked(self) -> bool:
         """Whether the receiver is following frames."""
-        return self._synchronizer.track is not None
+        return self._synchronizer.locked
 
     def frames(self) -> int:
         """How many frames it has found."""
@@ -71,51 +72,62 @@ class radio_receiver(GeneralBlock):
         self._synchronizer = Synchronizer(*self._settings)
         self._frames = 0
         self._finished = False
-        self._symbols = np.empty((0, 1), np.complex64)  # awaiting room
-        self._variances = np.empty((0, 1), np.float32)
+        self._waiting = self._synchronizer.push([])  # frames that await room
+        self._sent = 0  # of their symbols
         self._arrived_tags: list[tuple[int, Any]] = []  # (input sample, tag)
-        self._due_tags: list[tuple[int, Any]] = []  # (index in _symbols, tag)
+        self._due_tags: list[tuple[int, Any]] = []  # (index in the waiting symbols, tag)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         flush = not self._finished and self.input_ends_after(0, 0)
-        return [0 if len(self._symbols) or flush else 1]
+        return [0 if self._sent < self._waiting.symbols.size or flush else 1]
 
     def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
-        if not len(self._symbols):
+        if self._sent == self._waiting.symbols.size:
             self._take(inputs[0])
-        count = min(len(self._symbols), len(outputs[0]))
-        if count:
-            outputs[0][:count] = self._symbols[:count]
-            write_decisions(self._modulation, outputs, count, self._variances[:count])
-            for port in range(len(outputs)):
-                self.place_tags(port, [entry for entry in self._due_tags if entry[0] < count])
-            self._symbols, self._variances = self._symbols[count:], self._variances[count:]
-            self._due_tags = [(at - count, tag) for at, tag in self._due_tags if at >= count]
-        return count
+        first, end = self._sent, min(self._waiting.symbols.size, self._sent + len(outputs[0]))
+        if end > first:
+            outputs[0][: end - first] = self._waiting.symbols.reshape(-1, 1)[first:end]
+            variances = None
+            if len(outputs) > 2:
+                variances = self._waiting.variances[np.arange(first, end) // self._data_slots]
+            write_decisions(self._modulation, outputs, end - first, variances)
+            self._write_tags(first, end, len(outputs))
+            self._sent = end
+        return end - first
 
     def _take(self, samples: NDArray) -> None:
         if len(samples):
-            first = self.nitems_read(0)
+            first = self.gateway.nitems_read(0)
             tags = sorted(self.input_tags(0, len(samples)), key=lambda entry: entry[0])
             self._arrived_tags += [(first + index, tag) for index, tag in tags]
             self._queue(self._synchronizer.push(samples))
-            self.consume(0, len(samples))
+            self.gateway.consume(0, len(samples))
         elif not self._finished and self.input_ends_after(0, 0):
             self._finished = True
             self._queue(self._synchronizer.finish())
 
     def _queue(self, frames: Frames) -> None:
-        length = frames.symbols.shape[1]
         self._frames += len(frames.positions)
-        self._symbols = frames.symbols.reshape(-1, 1)
-        self._variances = frames.variances.repeat(length, axis=0)
-        for index, position in enumerate(frames.positions):
-            opening = gr.tag_t()
-            opening.key, opening.value = pmt.intern(FRAME_TAG), pmt.from_double(position)
-            tags = [opening, *(tag for _, tag in self._pop_tags(position))]
-            self._due_tags += [(index * length, tag) for tag in tags]
-        # However long no frame comes, only one tag per key waits for it.
-        self._arrived_tags[:0] = self._pop_tags(self._synchronizer.earliest_position())
+        self._waiting, self._sent, self._due_tags = frames, 0, []
+        while self._arrived_tags:
+            index = int(frames.positions.searchsorted(self._arrived_tags[0][0]))
+            if index == len(frames.positions):
+                # However long no frame comes, only one tag per key waits for it.
+                self._arrived_tags[:0] = self._pop_tags(self._synchronizer.earliest_position())
+                break
+            due = self._pop_tags(frames.positions[index])
+            self._due_tags += [(index * self._data_slots, tag) for _, tag in due]
+
+    def _write_tags(self, first: int, end: int, ports: int) -> None:
+        """Tag the waiting symbols from `first` to `end`, which this call puts out."""
+        slots = self._data_slots
+        opening = slice(-(-first // slots), -(-end // slots))  # the frames that begin among them
+        offset = self.gateway.nitems_written(0) + opening.start * slots - first
+        positions = self._waiting.positions[opening]
+        tag_regularly(self.to_basic_block(), FRAME_TAG, offset, slots, positions)
+        if due := [(at - first, tag) for at, tag in self._due_tags if first <= at < end]:
+            for port in range(ports):
+                self.place_tags(port, due)
 
     def _pop_tags(self, position: float) -> list[tuple[int, Any]]:
         """Remove the tags up to an input sample, and return the last of each key."""
