@@ -11,7 +11,7 @@ from gnuradio.onebit.channels.emulator.coefficients import Array
 from gnuradio.onebit.channels.estimate import draw_pairs
 from gnuradio.onebit.channels.geometry import SPEED_OF_LIGHT, Geometry
 from gnuradio.onebit.channels.guard_band import compact_taps
-from gnuradio.onebit.link.ofdm import OfdmGrid, precursor_taps
+from gnuradio.onebit.link.ofdm import OfdmGrid
 from numpy.testing import assert_allclose, assert_array_equal
 from support import run_flowgraph
 
