@@ -4,8 +4,12 @@
 // compares them with their NumPy references.
 #include "support.h"
 
+#include "dsp/error_counts.h"
 #include "dsp/gain_estimator.h"
+#include "dsp/noise.h"
+#include "dsp/propagation.h"
 
+#include <bitset>
 #include <cmath>
 #include <limits>
 #include <random>
@@ -214,6 +218,168 @@ TEST_P(link_loops, the_fit_takes_bad_samples_for_zeros)
     EXPECT_EQ(estimator.estimate(frame).gain, 0.0);
     EXPECT_EQ(estimator.estimate({ nullptr, 0, nullptr, 0 }).noise, 0.0);
     EXPECT_THROW(estimator.estimate({ y.data(), 3, sent.data(), 4 }), std::invalid_argument);
+}
+
+TEST_P(link_loops, the_equalizer_agrees_with_the_fit_of_each_frame)
+{
+    constexpr size_t frames = 7;
+    constexpr size_t users = 3;
+    constexpr size_t length = 19;
+    for (const int bits : all_bits) {
+        for (const size_t pilots : { size_t{ 0 }, size_t{ 3 }, length }) {
+            const dsp::constellation scheme(bits);
+            const std::vector<cfloat> sent = random_symbols(bits, length);
+            const std::vector<cfloat> noise = gaussian(frames * length * users, 0.02F);
+            const float gains[frames] = { 1, 1e-33F, 0, 1e30F, not_a_number, 3, 0.1F };
+            std::vector<cfloat> y(noise.size());
+            std::vector<cfloat> known(users * pilots);
+            for (size_t at = 0; at < y.size(); ++at) {
+                y[at] = gains[at / users / length] * (sent[at / users % length] + noise[at]);
+            }
+            for (size_t at = 0; at < known.size(); ++at) {
+                known[at] = sent[at % pilots];
+            }
+            const size_t data = length - pilots;
+            std::vector<cfloat> z(frames * data * users);
+            std::vector<float> variance(frames * users);
+            dsp::equalize(scheme,
+                          { y.data(), frames, length, users, known.data(), pilots },
+                          z.data(),
+                          variance.data());
+            for (size_t column = 0; column < variance.size(); ++column) {
+                const size_t frame = column / users;
+                const size_t user = column % users;
+                std::vector<cfloat> own(length);
+                for (size_t slot = 0; slot < length; ++slot) {
+                    own[slot] = y[(frame * length + slot) * users + user];
+                }
+                const dsp::gain_fit fit = dsp::gain_estimator(scheme).estimate(
+                    { own.data(), length, sent.data(), pilots });
+                ASSERT_EQ(fit.power > 0, gains[frame] > 0);
+                if (fit.power == 0) {
+                    ASSERT_EQ(variance[column], infinity);
+                    continue;
+                }
+                ASSERT_NEAR(variance[column] * std::norm(fit.gain) / fit.noise, 1, 1e-3);
+                for (size_t slot = 0; slot < data; ++slot) {
+                    const cdouble got = z[(frame * data + slot) * users + user];
+                    ASSERT_LT(std::abs(got - cdouble(own[pilots + slot]) / fit.gain), 1e-4);
+                }
+            }
+        }
+    }
+    dsp::equalize(dsp::constellation(2), { nullptr, 0, 5, 2, nullptr, 0 }, nullptr, nullptr);
+}
+
+TEST_P(link_loops, propagation_is_hx_and_the_same_to_the_bit_however_it_is_cut)
+{
+    const kernel::target where = kernel::chosen_target();
+    const std::pair<size_t, size_t> sizes[] = {
+        { 1, 1 }, { 3, 7 }, { 8, 32 }, { 5, 261 }, { 2, 0 }
+    };
+    for (const auto& [users, antennas] : sizes) {
+        for (const size_t period : { 1, 5, 37 }) {
+            constexpr size_t vectors = 41;
+            const size_t entries = users * antennas;
+            const std::vector<cfloat> h = gaussian(((vectors - 1) / period + 1) * entries, 1, 3);
+            std::vector<cfloat> x = gaussian(vectors * antennas);
+            std::vector<cfloat> y(vectors * users, not_a_number);
+            dsp::propagate(
+                where, { h.data(), users, antennas, period, 0 }, x.data(), vectors, y.data());
+            for (size_t at = 0; at < y.size(); ++at) {
+                const size_t vector = at / users;
+                const size_t row = vector / period * entries + at % users * antennas;
+                cdouble sum;
+                for (size_t antenna = 0; antenna < antennas; ++antenna) {
+                    sum += cdouble(h[row + antenna]) * cdouble(x[vector * antennas + antenna]);
+                }
+                ASSERT_LT(std::abs(cdouble(y[at]) - sum), 1e-4);
+            }
+
+            std::fill_n(x.begin(), antennas, infinity); // must spoil only its own vector
+            std::vector<cfloat> cut(y.size());
+            size_t first = 0;
+            for (const size_t count : { 2, 0, 1, 19, 19 }) {
+                dsp::propagate(where,
+                               { h.data() + first / period * entries,
+                                 users,
+                                 antennas,
+                                 period,
+                                 first % period },
+                               x.data() + first * antennas,
+                               count,
+                               cut.data() + first * users);
+                first += count;
+            }
+            std::copy_n(y.begin(), users, cut.begin());
+            ASSERT_EQ(cut, y);
+        }
+    }
+}
+
+TEST_P(link_loops, noise_is_box_muller_and_the_same_to_the_bit_however_it_is_cut)
+{
+    constexpr size_t count = 1001;
+    const dsp::pcg64 seeded{ 1, 2, 3, 5 };
+    const kernel::target where = kernel::chosen_target();
+    dsp::pcg64 generator = seeded;
+    std::vector<cfloat> uniform(count);
+    dsp::draw_uniform(generator, uniform.data(), count);
+    std::vector<cfloat> y(count, 1);
+    std::vector<cfloat> cut = y;
+    generator = seeded;
+    dsp::add_noise(where, generator, 2, y.data(), count);
+    for (size_t at = 0; at < count; ++at) {
+        const float chance = (std::abs(uniform[at].real()) + 0.5F) * 0x1p-31F;
+        const cdouble noise = std::polar(2 * std::sqrt(-std::log(static_cast<double>(chance))),
+                                         M_PI * 0x1p-31 * uniform[at].imag());
+        ASSERT_LT(std::abs(cdouble(y[at]) - 1.0 - noise), 3e-6);
+    }
+    generator = seeded;
+    size_t first = 0;
+    for (const size_t size : { 1, 0, 17, 300, 683 }) {
+        dsp::add_noise(where, generator, 2, cut.data() + first, size);
+        first += size;
+    }
+    EXPECT_EQ(cut, y);
+}
+
+TEST_P(link_loops, errors_are_counted_for_each_user_and_each_vector)
+{
+    const dsp::constellation scheme(4);
+    const std::pair<size_t, size_t> sizes[] = {
+        { 0, 2 }, { 2, 0 }, { 700, 1 }, { 200, 3 }, { 3, 601 }
+    };
+    for (const auto& [vectors, users] : sizes) {
+        const std::vector<cfloat> sent = random_symbols(4, vectors * users);
+        const std::vector<cfloat> received = heard(sent, 1, 0.3F);
+        std::vector<std::int64_t> bits(users);
+        std::vector<std::int64_t> symbols(users);
+        std::vector<double> squares(users);
+        std::vector<double> by_vector(vectors);
+        dsp::count_errors(scheme,
+                          sent.data(),
+                          received.data(),
+                          vectors,
+                          users,
+                          { bits.data(), symbols.data(), squares.data(), by_vector.data() });
+        for (size_t at = 0; at < sent.size(); ++at) {
+            std::uint8_t labels[2];
+            scheme.decide(&sent[at], 1, labels);
+            scheme.decide(&received[at], 1, labels + 1);
+            const auto wrong = static_cast<int>(std::bitset<8>(labels[0] ^ labels[1]).count());
+            bits[at % users] -= wrong;
+            symbols[at % users] -= wrong > 0 ? 1 : 0;
+            squares[at % users] -= std::norm(received[at] - sent[at]);
+            by_vector[at / users] -= wrong;
+        }
+        EXPECT_EQ(bits, std::vector<std::int64_t>(users));
+        EXPECT_EQ(symbols, std::vector<std::int64_t>(users));
+        EXPECT_EQ(by_vector, std::vector<double>(vectors));
+        for (const double rest : squares) {
+            ASSERT_NEAR(rest, 0, 1e-5);
+        }
+    }
 }
 
 } // namespace

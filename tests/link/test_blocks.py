@@ -114,6 +114,16 @@ def test_inserter_frames_the_data_and_keeps_bursts_whole(rng, chunk):
     assert len(frames) == 20
 
 
+@pytest.mark.parametrize(("length", "pilots"), [(1, 0), (7, 0), (2, 1), (9, 8), (11, 3)])
+@pytest.mark.parametrize("chunk", [4, 29])
+def test_inserter_fills_frames_of_any_shape_however_they_are_cut(rng, length, pilots, chunk):
+    data = complex_normal(rng, 12, length - pilots, 3)
+    known = np.broadcast_to(pilot_symbols(pilots, 3), (12, pilots, 3))
+    inserter = onebit.pilot_inserter(3, length, pilots)
+    [(frames, _)] = run(inserter, [data.reshape(-1, 3)], chunk=chunk)
+    assert np.array_equal(frames, np.concatenate([known, data], axis=1).reshape(-1, 3))
+
+
 @pytest.mark.parametrize("pilots", [4, 0])
 @pytest.mark.parametrize("count", [1, 120, 128, 211])
 def test_receiver_returns_every_symbol_and_tag_however_it_is_cut(rng, pilots, count):

@@ -178,3 +178,20 @@ def test_buffers_stay_large_at_a_second_start():
     for _ in range(2):
         run_flowgraph(top)
         assert source.room == BUFFER_ITEMS // 2
+
+
+def test_a_thread_keeps_its_interpreter_state_between_calls_and_no_longer():
+    local, seen = threading.local(), []
+
+    class Marker(SyncBlock):
+        def work(self, inputs, outputs):
+            mark = vars(local).setdefault("mark", threading.Event())
+            seen.append((mark.is_set(), weakref.ref(mark)))
+            mark.set()
+            return 1 if len(seen) < 3 else -1
+
+    top = gr.top_block()
+    top.connect(Marker("marker", None, [np.float32]), blocks.null_sink(4))
+    run_flowgraph(top)
+    assert [kept for kept, _ in seen] == [False, True, True]
+    assert seen[0][1]() is None

@@ -65,5 +65,7 @@ def count_errors(
 ) -> tuple[ErrorCounts, NDArray]:
     """Compare symbols [vectors, users]. Also returns each vector's number of wrong bits."""
     bits = modulation.bits_per_symbol
-    bit_errors, symbol_errors, squared_error, per_vector = _native.count_errors(bits, sent, received)
+    bit_errors, symbol_errors, squared_error, per_vector = _native.count_errors(
+        bits, sent, received
+    )
     return ErrorCounts(bits, len(sent), bit_errors, symbol_errors, squared_error), per_vector

@@ -38,7 +38,7 @@ class Modulation:
 
     def decide(self, z: ArrayLike) -> NDArray[np.uint8]:
         """The label of the point nearest to each sample. NaN gives a valid, arbitrary label."""
-        return _native.decide(self.bits_per_symbol, np.asarray(z))
+        return _native.decide(self.bits_per_symbol, np.asarray(z, np.complex64))
 
     def soft_bits(self, z: ArrayLike, noise_variance: ArrayLike) -> NDArray[np.float32]:
         """Exact ln P(1)/P(0) of each bit, [..., bits_per_symbol]: positive means 1.

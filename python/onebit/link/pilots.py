@@ -2,7 +2,8 @@
 
 Over one frame a user receives y = gain * s + noise, where the noise includes whatever the precoder
 failed to cancel. The first symbols of the frame are known pilots. They give a first estimate, which
-expectation-maximisation then refines with soft decisions on the rest of the frame.
+expectation-maximisation then refines with soft decisions on the rest of the frame. The fit itself
+is in lib/dsp/gain_estimator.cc.
 """
 
 import math
@@ -20,7 +21,6 @@ PILOTS = 4
 MAX_FRAME_LENGTH = 1 << 16
 
 _QUARTER_TURNS = (np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / np.sqrt(2)).astype(np.complex64)
-_LEAST_POWER = 1e-10  # relative to the frame's; keeps noiseless and empty frames finite
 
 
 def check_frame(frame_length: object, pilots: object) -> tuple[int, int]:
@@ -68,8 +68,7 @@ def estimate_gain(
     _check_fit(frames.shape, pilots.shape)
     scale: NDArray | float = 1.0
     if frames.dtype != np.complex64:  # its range may exceed that of single precision
-        frames, rms = normalized(frames)
-        scale = rms[..., 0]
+        frames, scale = _normalized(frames)
     shape = np.broadcast_shapes(frames.shape[:-1], pilots.shape[:-1])
     gain, noise = _native.estimate_gain(
         scheme.bits_per_symbol, _rows(frames, shape), _rows(pilots, shape)
@@ -107,84 +106,9 @@ def _rows(values: NDArray, shape: tuple[int, ...]) -> NDArray:
     return np.broadcast_to(values, (*shape, width)).reshape(math.prod(shape), width)
 
 
-def at_unit_gain(
-    data: NDArray, gain: NDArray, noise: NDArray
-) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
-    """Data [K,D,U] over its gain [K,U], and the noise variance [K,1,U] that this leaves."""
-    heard = gain != 0
-    inverse = (heard / np.where(heard, gain, 1))[:, None]
-    variance = np.where(heard[:, None], noise[:, None] * np.abs(inverse) ** 2, np.inf)
-    with np.errstate(invalid="ignore"):
-        return (data * inverse).astype(np.complex64), variance.astype(np.float32)
-
-
-def normalized(y: ArrayLike) -> tuple[NDArray[np.complex64], NDArray[np.float64]]:
-    """Each frame at unit power, and the RMS value [..., 1] that it had."""
-    frames = np.array(y, np.complex128, order="C")
+def _normalized(y: NDArray) -> tuple[NDArray[np.complex64], NDArray[np.float64]]:
+    """Each frame [..., L] at unit power, and the RMS value [...] that it had."""
+    frames = y.astype(np.complex128)
     frames[~np.isfinite(frames)] = 0
-    rms = np.sqrt(_power(frames).mean(axis=-1, keepdims=True))
-    return (frames * (1 / np.where(rms > 0, rms, 1))).astype(np.complex64), rms
-
-
-def _power(z: NDArray) -> NDArray:
-    return np.square(z.real) + np.square(z.imag)
-
-
-def _total(values: NDArray) -> NDArray:
-    return values.sum(axis=-1, keepdims=True)
-
-
-def least_noisy(fits: list[tuple[NDArray, NDArray]]) -> tuple[NDArray, NDArray]:
-    """For each frame, the best of several (estimate, noise variance)."""
-    estimates, noises = zip(*fits, strict=True)
-    best = np.argmin(noises, axis=0)
-    return np.choose(best, estimates), np.choose(best, noises)
-
-
-def _audible(gain: NDArray) -> NDArray:
-    """The gain, kept far enough from zero to divide by."""
-    return np.where(_power(gain) > _LEAST_POWER, gain, np.float32(_LEAST_POWER**0.5))
-
-
-class FrameFit:
-    """Maximum-likelihood gain and noise of unit-power frames. Per-frame values are [..., 1]."""
-
-    def __init__(self, frames: NDArray, pilots: NDArray, modulation: Modulation) -> None:
-        self._modulation = modulation
-        self._length = frames.shape[-1]
-        self._pilots = pilots
-        self._heard_pilots = frames[..., : pilots.shape[-1]]
-        self._data = np.ascontiguousarray(frames[..., pilots.shape[-1] :])
-        self._pilot_match = _total(self._heard_pilots * pilots.conj())
-        self._pilot_energy = _total(_power(pilots))
-
-    def starts(self) -> list[NDArray]:
-        """First guesses of the gain."""
-        if self._pilots.shape[-1]:
-            # The frame's power tells the size better than a few pilots do, unless the frame is
-            # short or its data far from random, as in a file full of zeros.
-            alone = _audible(self._pilot_match / self._pilot_energy)
-            return [np.exp(1j * np.angle(alone)), alone]
-        # A power of the symmetry strips the data and leaves a multiple of the phase.
-        order = self._modulation.symmetry
-        moment = _total(self._data**order) * np.mean(self._modulation.points**order).conj()
-        return [np.ones_like(moment), np.exp(1j * np.angle(moment) / order)]
-
-    def by_decisions(self, start: NDArray) -> tuple[NDArray, NDArray]:
-        """(gain, noise variance) that fit the hard decisions made with the gain `start`."""
-        decided = self.decisions(start)
-        return self._maximize(decided, _power(decided))
-
-    def decisions(self, gain: NDArray) -> NDArray:
-        """The point nearest to each data sample, given the gain."""
-        return self._modulation.points.take(self._modulation.decide(self._data * (1 / gain)))
-
-    def _maximize(self, mean: NDArray, energy: NDArray) -> tuple[NDArray, NDArray]:
-        """The least-squares gain and its residual, given each data symbol's moments."""
-        match = self._pilot_match + _total(self._data * mean.conj())
-        gain = _audible(match / (self._pilot_energy + _total(energy)))
-        residual = _total(_power(self._heard_pilots - gain * self._pilots))
-        residual += _total(_power(self._data - gain * mean))
-        residual += _power(gain) * _total(energy - _power(mean))
-        # Fitting the gain used up one of the frame's samples.
-        return gain, np.maximum(residual / max(self._length - 1, 1), np.float32(_LEAST_POWER))
+    rms = np.sqrt(np.mean(np.square(frames.real) + np.square(frames.imag), axis=-1))
+    return (frames / np.where(rms > 0, rms, 1)[..., None]).astype(np.complex64), rms

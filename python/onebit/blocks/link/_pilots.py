@@ -40,7 +40,9 @@ class pilot_inserter(GeneralBlock):
         head = min(count, -slot % length)
         frames, tail = divmod(count - head, length)
         taken = self._fill(out[None, :head], slot, data)
-        taken += self._fill(out[head : count - tail].reshape(frames, length, users), 0, data[taken:])
+        taken += self._fill(
+            out[head : count - tail].reshape(frames, length, users), 0, data[taken:]
+        )
         taken += self._fill(out[None, count - tail : count], 0, data[taken:])
         self._move_tags(taken, count)
         self.consume(0, taken)
