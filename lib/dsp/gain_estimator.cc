@@ -4,6 +4,7 @@
 #include "kernel/flush_to_zero.h"
 
 #include <cmath>
+#include <cstring>
 #include <memory>
 #include <stdexcept>
 
@@ -371,16 +372,25 @@ gain_fit fit_frame(const constellation& scheme,
     return result;
 }
 
+/// Rounds to a float's digits, but keeps the range that the inverse of a tiny gain needs.
+double shortened(double value)
+{
+    constexpr std::uint64_t half_step = 1U << 28U;
+    std::uint64_t bits = 0;
+    std::memcpy(&bits, &value, sizeof bits);
+    bits = (bits + half_step) & ~(2 * half_step - 1);
+    std::memcpy(&value, &bits, sizeof bits);
+    return value;
+}
+
 /// Writes y / gain, and returns its noise variance. Both arrays' entries lie `stride` apart.
 float remove_gain(const gain_fit& found, const cfloat* y, size_t stride, size_t count, cfloat* z)
 {
     const bool silent = found.power == 0;
     const double share = silent ? 0 : 1 / std::norm(found.gain);
-    // With a float's digits, the products are exact, and so the same in every variant of the loop
-    // that a compiler makes. With a double's range, even a tiny gain has an inverse.
-    const double lift = share > 1e60 ? 0x1p60 : 1;
-    const cfloat rounded(std::conj(found.gain) * (share / lift));
-    const std::complex<double> by = std::complex<double>(rounded) * lift;
+    // Exact products are the same in every variant of the loop that a compiler makes.
+    const std::complex<double> by(shortened(found.gain.real() * share),
+                                  shortened(-found.gain.imag() * share));
     for (size_t at = 0; at < count * stride; at += stride) {
         const double re = y[at].real();
         const double im = y[at].imag();

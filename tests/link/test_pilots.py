@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from gnuradio.onebit import simd_targets
 from gnuradio.onebit.link.modulation import get_modulation
 from gnuradio.onebit.link.pilots import equalize_frames, estimate_gain, pilot_symbols
 from support import complex_normal
@@ -58,7 +59,9 @@ def test_a_frame_of_one_repeated_symbol_is_received(name):
     assert np.array_equal(modulation.decide(equalize_frames(y, name)[0]), labels)
 
 
-def test_a_user_alone_gets_what_it_gets_among_all():
+@pytest.mark.parametrize("target", simd_targets())
+def test_a_user_alone_gets_what_it_gets_among_all(monkeypatch, target):
+    monkeypatch.setenv("ONEBIT_SIMD", target)
     _, y = noisy_frames("16qam", 14, pilots=4, frames=5, users=7)
     together = equalize_frames(y, "16qam")
     alone = equalize_frames(y[:, :, 5:6], "16qam", first_user=5)
