@@ -2,12 +2,16 @@
 
 Over one frame a user receives y = gain * s + noise, where the noise includes whatever the precoder
 failed to cancel. The first symbols of the frame are known pilots. They give a first estimate, which
-expectation-maximisation then refines with soft decisions on the rest of the frame.
+expectation-maximisation then refines with soft decisions on the rest of the frame. The fit itself
+is in lib/dsp/gain_estimator.cc.
 """
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _native
 from .._utils.checks import MAX_USERS, check_integer
 from .modulation import Modulation, get_modulation
 
@@ -17,8 +21,6 @@ PILOTS = 4
 MAX_FRAME_LENGTH = 1 << 16
 
 _QUARTER_TURNS = (np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / np.sqrt(2)).astype(np.complex64)
-_REFINEMENTS = 4
-_LEAST_POWER = 1e-10  # relative to the frame's; keeps noiseless and empty frames finite
 
 
 def check_frame(frame_length: object, pilots: object) -> tuple[int, int]:
@@ -62,19 +64,16 @@ def estimate_gain(
     Samples that are not finite count as 0, and a frame of zeros has gain 0.
     """
     scheme = get_modulation(modulation)
-    frames, rms = normalized(y)
-    pilots = np.asarray(known, np.complex64)
-    if pilots.ndim == 0 or pilots.shape[-1] > frames.shape[-1]:
-        raise ValueError(f"pilots {pilots.shape} do not fit in frames {frames.shape}")
-    fit = FrameFit(frames, pilots, scheme)
-    guesses = [fit.by_decisions(start) for start in fit.starts()]
-    if pilots.shape[-1]:
-        gain, noise = fit.refine(*least_noisy(guesses))
-    else:  # blind guesses are too rough to rank before they are refined
-        gain, noise = least_noisy([fit.refine(*guess) for guess in guesses])
-        step = 2 * np.pi / scheme.symmetry
-        gain = gain * np.exp(-1j * step * np.rint(np.angle(gain) / step))
-    return (gain * rms)[..., 0], (noise * rms**2)[..., 0]
+    frames, pilots = np.asarray(y), np.asarray(known, np.complex64)
+    _check_fit(frames.shape, pilots.shape)
+    scale: NDArray | float = 1.0
+    if frames.dtype != np.complex64:  # its range may exceed that of single precision
+        frames, scale = _normalized(frames)
+    shape = np.broadcast_shapes(frames.shape[:-1], pilots.shape[:-1])
+    gain, noise = _native.estimate_gain(
+        scheme.bits_per_symbol, _rows(frames, shape), _rows(pilots, shape)
+    )
+    return gain.reshape(shape) * scale, noise.reshape(shape) * scale**2
 
 
 def equalize_frames(
@@ -89,99 +88,27 @@ def equalize_frames(
         raise ValueError(f"y must be [frames, slots, users], got shape {frames.shape}")
     first = check_integer("first_user", first_user, 0)
     known = pilot_symbols(pilots, first + frames.shape[2])[:, first:]
-    gain, noise = estimate_gain(frames.transpose(0, 2, 1), known.T, modulation)
-    return at_unit_gain(frames[:, pilots:], gain, noise)
+    scheme = get_modulation(modulation)
+    _check_fit(frames.transpose(0, 2, 1).shape, known.T.shape)
+    return _native.equalize(scheme.bits_per_symbol, frames, known.T)
 
 
-def at_unit_gain(
-    data: NDArray, gain: NDArray, noise: NDArray
-) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
-    """Data [K,D,U] over its gain [K,U], and the noise variance [K,1,U] that this leaves."""
-    heard = gain != 0
-    inverse = (heard / np.where(heard, gain, 1))[:, None]
-    variance = np.where(heard[:, None], noise[:, None] * np.abs(inverse) ** 2, np.inf)
-    with np.errstate(invalid="ignore"):
-        return (data * inverse).astype(np.complex64), variance.astype(np.float32)
+def _check_fit(frames: tuple[int, ...], pilots: tuple[int, ...]) -> None:
+    if not frames or frames[-1] == 0:
+        raise ValueError(f"a frame needs at least one sample, got shape {frames}")
+    if not pilots or pilots[-1] > frames[-1]:
+        raise ValueError(f"pilots {pilots} do not fit in frames {frames}")
 
 
-def normalized(y: ArrayLike) -> tuple[NDArray[np.complex64], NDArray[np.float64]]:
-    """Each frame at unit power, and the RMS value [..., 1] that it had."""
-    frames = np.array(y, np.complex128, order="C")
-    if frames.ndim == 0 or frames.shape[-1] == 0:
-        raise ValueError(f"a frame needs at least one sample, got shape {frames.shape}")
+def _rows(values: NDArray, shape: tuple[int, ...]) -> NDArray:
+    """[..., N], broadcast to [*shape, N] and flattened to [rows, N]."""
+    width = values.shape[-1]
+    return np.broadcast_to(values, (*shape, width)).reshape(math.prod(shape), width)
+
+
+def _normalized(y: NDArray) -> tuple[NDArray[np.complex64], NDArray[np.float64]]:
+    """Each frame [..., L] at unit power, and the RMS value [...] that it had."""
+    frames = y.astype(np.complex128)
     frames[~np.isfinite(frames)] = 0
-    rms = np.sqrt(_power(frames).mean(axis=-1, keepdims=True))
-    return (frames * (1 / np.where(rms > 0, rms, 1))).astype(np.complex64), rms
-
-
-def _power(z: NDArray) -> NDArray:
-    return np.square(z.real) + np.square(z.imag)
-
-
-def _total(values: NDArray) -> NDArray:
-    return values.sum(axis=-1, keepdims=True)
-
-
-def least_noisy(fits: list[tuple[NDArray, NDArray]]) -> tuple[NDArray, NDArray]:
-    """For each frame, the best of several (estimate, noise variance)."""
-    estimates, noises = zip(*fits, strict=True)
-    best = np.argmin(noises, axis=0)
-    return np.choose(best, estimates), np.choose(best, noises)
-
-
-def _audible(gain: NDArray) -> NDArray:
-    """The gain, kept far enough from zero to divide by."""
-    return np.where(_power(gain) > _LEAST_POWER, gain, np.float32(_LEAST_POWER**0.5))
-
-
-class FrameFit:
-    """Maximum-likelihood gain and noise of unit-power frames. Per-frame values are [..., 1]."""
-
-    def __init__(self, frames: NDArray, pilots: NDArray, modulation: Modulation) -> None:
-        self._modulation = modulation
-        self._length = frames.shape[-1]
-        self._pilots = pilots
-        self._heard_pilots = frames[..., : pilots.shape[-1]]
-        self._data = np.ascontiguousarray(frames[..., pilots.shape[-1] :])
-        self._pilot_match = _total(self._heard_pilots * pilots.conj())
-        self._pilot_energy = _total(_power(pilots))
-
-    def starts(self) -> list[NDArray]:
-        """First guesses of the gain."""
-        if self._pilots.shape[-1]:
-            # The frame's power tells the size better than a few pilots do, unless the frame is
-            # short or its data far from random, as in a file full of zeros.
-            alone = _audible(self._pilot_match / self._pilot_energy)
-            return [np.exp(1j * np.angle(alone)), alone]
-        # A power of the symmetry strips the data and leaves a multiple of the phase.
-        order = self._modulation.symmetry
-        moment = _total(self._data**order) * np.mean(self._modulation.points**order).conj()
-        return [np.ones_like(moment), np.exp(1j * np.angle(moment) / order)]
-
-    def by_decisions(self, start: NDArray) -> tuple[NDArray, NDArray]:
-        """(gain, noise variance) that fit the hard decisions made with the gain `start`."""
-        decided = self.decisions(start)
-        return self._maximize(decided, _power(decided))
-
-    def decisions(self, gain: NDArray) -> NDArray:
-        """The point nearest to each data sample, given the gain."""
-        return self._modulation.points.take(self._modulation.decide(self._data * (1 / gain)))
-
-    def refine(self, gain: NDArray, noise: NDArray) -> tuple[NDArray, NDArray]:
-        """Climb the likelihood from (gain, noise variance), with soft decisions."""
-        for _ in range(_REFINEMENTS):
-            mean, energy, _ = self._modulation.soft_symbols(
-                self._data * (1 / gain), _power(gain) / noise
-            )
-            gain, noise = self._maximize(mean, energy)
-        return gain, noise
-
-    def _maximize(self, mean: NDArray, energy: NDArray) -> tuple[NDArray, NDArray]:
-        """The least-squares gain and its residual, given each data symbol's moments."""
-        match = self._pilot_match + _total(self._data * mean.conj())
-        gain = _audible(match / (self._pilot_energy + _total(energy)))
-        residual = _total(_power(self._heard_pilots - gain * self._pilots))
-        residual += _total(_power(self._data - gain * mean))
-        residual += _power(gain) * _total(energy - _power(mean))
-        # Fitting the gain used up one of the frame's samples.
-        return gain, np.maximum(residual / max(self._length - 1, 1), np.float32(_LEAST_POWER))
+    rms = np.sqrt(np.mean(np.square(frames.real) + np.square(frames.imag), axis=-1))
+    return (frames / np.where(rms > 0, rms, 1)[..., None]).astype(np.complex64), rms
