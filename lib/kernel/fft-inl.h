@@ -122,17 +122,33 @@ public:
     template <class Change>
     HWY_INLINE void there_and_back(float* spectrum, const Change& change) const
     {
+        run<true, true>(spectrum, change);
+    }
+
+    /// The inverse FFT alone, which leaves each sample at its place.
+    HWY_INLINE void there(float* spectrum) const { run<true, false>(spectrum, unchanged{}); }
+
+    /// The FFT alone, of samples that lie at their places.
+    HWY_INLINE void back(float* samples) const { run<false, true>(samples, unchanged{}); }
+
+private:
+    struct unchanged {
+        HWY_INLINE cvec operator()(size_t /*place*/, const cvec& sample) const { return sample; }
+    };
+
+    template <bool There, bool Back, class Change>
+    HWY_INLINE void run(float* values, const Change& change) const
+    {
         switch (d_innermost) {
         case 8:
-            return descend<8>(spectrum, 0, 0, change);
+            return descend<8, There, Back>(values, 0, 0, change);
         case 4:
-            return descend<4>(spectrum, 0, 0, change);
+            return descend<4, There, Back>(values, 0, 0, change);
         default:
-            return descend<1>(spectrum, 0, 0, change);
+            return descend<1, There, Back>(values, 0, 0, change);
         }
     }
 
-private:
     /// Splits a transform of radix * span values into `radix` of `span` values.
     struct stage {
         size_t radix;
@@ -161,27 +177,31 @@ private:
         d_stages.push_back(std::move(step));
     }
 
-    template <size_t Innermost, class Change>
+    template <size_t Innermost, bool There, bool Back, class Change>
     HWY_NOINLINE void descend(float* all, size_t first, size_t depth, const Change& change) const
     {
         if (d_stages.empty()) {
-            return innermost<Innermost>(all, 0, d_size, change);
+            return innermost<Innermost, There, Back>(all, 0, d_size, change);
         }
         const stage& step = d_stages[depth];
         float* values = all + 2 * lanes * first;
-        step.radix == 4 ? radix_4<true>(step, values) : any_radix<true>(step, values);
+        if constexpr (There) {
+            step.radix == 4 ? radix_4<true>(step, values) : any_radix<true>(step, values);
+        }
         if (depth + 1 == d_stages.size()) {
-            innermost<Innermost>(all, first, first + step.radix * step.span, change);
+            innermost<Innermost, There, Back>(all, first, first + step.radix * step.span, change);
         } else {
             for (size_t branch = 0; branch < step.radix; ++branch) {
-                descend<Innermost>(all, first + branch * step.span, depth + 1, change);
+                descend<Innermost, There, Back>(all, first + branch * step.span, depth + 1, change);
             }
         }
-        step.radix == 4 ? radix_4<false>(step, values) : any_radix<false>(step, values);
+        if constexpr (Back) {
+            step.radix == 4 ? radix_4<false>(step, values) : any_radix<false>(step, values);
+        }
     }
 
     /// `change` is copied, or each store would make the compiler load its members again.
-    template <size_t Radix, class Change>
+    template <size_t Radix, bool There, bool Back, class Change>
     static HWY_INLINE void innermost(float* all, size_t first, size_t end, const Change change)
     {
         for (size_t place = first; place < end; place += Radix) {
@@ -190,14 +210,14 @@ private:
             for (size_t i = 0; i < Radix; ++i) {
                 v[i] = load_block(all, place + i);
             }
-            if constexpr (Radix > 1) {
+            if constexpr (There && Radix > 1) {
                 small_dft<true>(v);
             }
             ONEBIT_UNROLL
             for (size_t i = 0; i < Radix; ++i) {
                 v[i] = change(place + i, v[i]);
             }
-            if constexpr (Radix > 1) {
+            if constexpr (Back && Radix > 1) {
                 small_dft<false>(v);
             }
             ONEBIT_UNROLL
