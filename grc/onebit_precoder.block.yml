@@ -86,6 +86,12 @@ parameters:
   dtype: real
   default: '1.0'
   hide: part
+- id: arithmetic
+  label: Arithmetic
+  dtype: string
+  default: float
+  options: [float, fixed]
+  hide: part
 - id: threads
   label: Threads
   dtype: int
@@ -136,7 +142,7 @@ asserts:
 
 templates:
   imports: from gnuradio import onebit
-  make: onebit.precoder(${users}, ${antennas}, ${shipped if origin == 'shipped' else file}, symbols_per_channel=${symbols_per_channel}, power=${power}, threads=${threads}, buffer_items=${buffer_items})
+  make: onebit.precoder(${users}, ${antennas}, ${shipped if origin == 'shipped' else file}, symbols_per_channel=${symbols_per_channel}, power=${power}, threads=${threads}, buffer_items=${buffer_items}, arithmetic=${arithmetic})
   callbacks:
   - try_set_parameters(${shipped if origin == 'shipped' else file})
 
@@ -161,6 +167,7 @@ documentation: |-
     Channel From: which of the two channel inputs the block has.
     Symbols per Channel: the frame's length, in items.
     Transmit Power: P, linear, summed over the antennas.
+    Arithmetic: float, or for C2PO and held gain fixed, which is faster. Type fixed:BITS or fixed:H,X,E to shorten the words of the channel, of x and of the error.
     Threads: cores to use; the output is the same for any number.
     Buffer Items: the output buffers' length. 0 chooses it for throughput. Before a radio, 64 to 256 lower the latency; give the block upstream the same Maxoutbuf.
 

@@ -32,7 +32,14 @@ class parameters:
 
 class batch_precoder:
     def __init__(
-        self, users: int, antennas: int, set: parameters, power: float, threads: int, /
+        self,
+        users: int,
+        antennas: int,
+        set: parameters,
+        power: float,
+        threads: int,
+        arithmetic: str,
+        /,
     ) -> None: ...
     def precode(
         self,
@@ -94,6 +101,7 @@ class precoder(gr.block):
         power: float,
         threads: int,
         buffer_items: int,
+        arithmetic: str,
         /,
     ) -> None: ...
     def set_parameters(self, set: Any, /) -> None: ...

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from gnuradio import onebit
-from gnuradio.onebit.benchmark import ofdm_peer, peers, report, suite
+from gnuradio.onebit.benchmark import cases, ofdm_peer, peers, report
 from gnuradio.onebit.benchmark.timing import Rate
 from gnuradio.onebit.benchmark.workload import Workload
 from gnuradio.onebit.cli.main import main
@@ -31,11 +31,11 @@ def test_a_rate_is_a_median_with_half_its_interquartile_range():
 
 
 def test_one_run_reports_every_case(capsys, tmp_path, monkeypatch):
-    full_size = suite.ofdm_workload
-    monkeypatch.setattr(suite, "ofdm_workload", lambda *_, **__: full_size("256,144,8", 32, 4))
+    full_size = cases.ofdm_workload
+    monkeypatch.setattr(cases, "ofdm_workload", lambda *_, **__: full_size("256,144,8", 32, 4))
     assert main(["bench", *BRIEFLY, "--json", "--plot", str(tmp_path / "bench.png")]) == 0
     result = json.loads(capsys.readouterr().out)
-    assert {row["case"] for row in result["rows"]} == set(suite.RATE_CASES)
+    assert {row["case"] for row in result["rows"]} == set(cases.RATE_CASES)
     assert set(result["peak_flops"]) == set(onebit.simd_targets())
     usual, peak = result["rows"][0], result["peak_flops"][onebit.simd_target()]["median"]
     assert usual["ratio"] == pytest.approx(usual["vectors_per_second"] * 10 * 8 * 128 * 8 / peak)
@@ -68,7 +68,7 @@ def test_bad_arguments_are_named(capsys, words, cause):
 @pytest.mark.parametrize("by_matmul", [False, True])
 @pytest.mark.parametrize("library", peers.libraries(), ids=lambda ops: ops.name.split()[0])
 def test_an_ofdm_peer_does_the_kernels_work(library, by_matmul):
-    work = suite.ofdm_workload("32,18,4", 32, 4)
+    work = cases.ofdm_workload("32,18,4", 32, 4)
     channels, symbols = work.draw(0)
     x, beta = work.kernel(1).precode(channels, symbols)
     fields, grid = work.parameters().to_dict(), onebit.OfdmGrid.of(work.grid)

@@ -2,10 +2,11 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -33,7 +34,9 @@ class _Bench(gr.top_block):
     ) -> None:
         super().__init__()
         channels, symbols = work.draw(_REPLAYED_BYTES)
-        make = partial(ofdm_precoder, grid=work.grid) if work.grid else precoder
+        make: Callable[..., Any] = partial(precoder, arithmetic=work.arithmetic)
+        if work.grid:
+            make = partial(ofdm_precoder, grid=work.grid)
         with forced_target(work.target):
             self.block = make(
                 work.users,
@@ -82,8 +85,11 @@ def block_sampler(work: Workload, buffer_items: int = 0) -> Sampler:
     return sample
 
 
-def link_sampler(work: Workload) -> Sampler:
-    """The whole link of `onebit simulate`, from its start to its end."""
+def link_sampler(work: Workload, receiver: str) -> Sampler:
+    """The whole link of `onebit simulate`, from its start to its end.
+
+    It counts data vectors, or with a grid the time samples of the frames that carried them.
+    """
     rate = 0.0
 
     def sample(seconds: float) -> float:
@@ -95,9 +101,15 @@ def link_sampler(work: Workload) -> Sampler:
             antennas=work.antennas,
             modulation="16qam",
             symbols_per_channel=work.symbols_per_channel,
+            receiver=receiver,
+            grid=work.grid or None,
+            arithmetic=work.arithmetic,
         )
-        rate = result.report["vectors_per_second"]
-        return rate
+        rate = result["vectors_per_second"]
+        if not work.grid:
+            return rate
+        data_vectors = work.symbols_per_channel * work.subcarriers - result["pilots"]
+        return rate * work.frame_vectors / data_vectors
 
     return sample
 

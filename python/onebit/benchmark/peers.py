@@ -1,7 +1,8 @@
 """C2PO and OFDM held gain in batched single-precision NumPy and PyTorch, at their fastest.
 
 Each library runs every formulation at every batch size, and is credited with its best. This runs in
-a process of its own, the only sure way to hold a BLAS library to one core.
+a process of its own, the only sure way to hold a BLAS library to one core. That process then waits
+for its turns among the other cases.
 """
 
 import importlib.util
@@ -11,6 +12,9 @@ import math
 import os
 import subprocess
 import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -20,7 +24,7 @@ from scipy import fft
 
 from ..link.ofdm import OfdmGrid
 from . import ofdm_peer
-from .timing import Rate, measure, repeat
+from .timing import Sampler, measure, repeat
 from .workload import Workload
 
 _BATCH_SIZES = (4, 16, 64, 256)  # channels in one call
@@ -122,7 +126,7 @@ def libraries() -> list[Any]:
     return [NumpyOperations, TorchOperations]
 
 
-def _best_of(ops: Any, work: Workload, seconds: float) -> dict[str, Any]:
+def _best_of(ops: Any, work: Workload, seconds: float) -> tuple[str, Sampler]:
     fields = work.parameters().to_dict()
     channels, symbols = map(ops.array, work.draw(_DATA_BYTES * (2 if work.grid else 1)))
 
@@ -147,32 +151,63 @@ def _best_of(ops: Any, work: Workload, seconds: float) -> dict[str, Any]:
     finalists = sorted(heats, key=lambda key: -heats[key].median)[:_FINALISTS]
     final = measure({key: samplers[key] for key in finalists}, seconds / _FINALISTS)
     form, size = max(final, key=lambda key: final[key].median)
-    name = f"{ops.name}, {forms[form]}, {size} channels a call"
-    return {"name": name, **asdict(final[form, size])}
+    return f"{ops.name}, {forms[form]}, {size} channels a call", samplers[form, size]
 
 
-def measure_peers(works: list[Workload], seconds: float) -> dict[Workload, dict[str, Rate]]:
-    """For each workload, each installed library's best rate, by a description of how it ran."""
+@contextmanager
+def peer_samplers(
+    works: list[Workload], seconds: float
+) -> Iterator[dict[Workload, dict[str, Sampler]]]:
+    """For each workload, each installed library at its best, by a description of how it runs.
+
+    Finding that best takes about twice `seconds`.
+    """
+    if not works:
+        yield {}
+        return
     request = json.dumps({"works": [asdict(work) for work in works], "seconds": seconds})
-    done = subprocess.run(
-        [sys.executable, "-m", __name__, request],
-        env={**os.environ, **_ONE_THREAD},
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    if done.returncode != 0:
-        raise OSError(f"the peers could not be measured: {done.stderr.strip()}")
-    return {
-        work: {peer["name"]: Rate(peer["median"], peer["spread"]) for peer in peers}
-        for work, peers in zip(works, json.loads(done.stdout), strict=True)
-    }
+    with (
+        tempfile.TemporaryFile("w+") as errors,
+        subprocess.Popen(
+            [sys.executable, "-m", __name__, request],
+            env={**os.environ, **_ONE_THREAD},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            bufsize=0,
+        ) as process,
+    ):
+
+        def ask(*question: object) -> Any:
+            assert process.stdin and process.stdout
+            with suppress(BrokenPipeError):
+                process.stdin.write(f"{json.dumps(question)}\n".encode())
+            if answer := process.stdout.readline():
+                return json.loads(answer)
+            errors.seek(0)
+            raise OSError(f"the peers could not be measured: {errors.read().strip()}")
+
+        try:
+            yield {
+                work: {name: partial(ask, index, name) for name in names}
+                for index, (work, names) in enumerate(zip(works, ask(), strict=True))
+            }
+        finally:
+            process.kill()
 
 
 def _serve(request: dict[str, Any]) -> None:
-    works = [Workload(**fields) for fields in request["works"]]
-    seconds = request["seconds"]
-    print(json.dumps([[_best_of(ops, work, seconds) for ops in libraries()] for work in works]))
+    """Answer [] with each workload's peers, and [workload, peer, seconds] with a rate."""
+    peers = [
+        dict(_best_of(ops, Workload(**fields), request["seconds"]) for ops in libraries())
+        for fields in request["works"]
+    ]
+    for line in sys.stdin:
+        match json.loads(line):
+            case [index, name, seconds]:
+                print(peers[index][name](seconds), flush=True)
+            case _:
+                print(json.dumps([list(found) for found in peers]), flush=True)
 
 
 if __name__ == "__main__":

@@ -21,15 +21,19 @@ def as_text(report: Report) -> str:
         [
             f"{report['processor']}, {report['cores']} cores, SIMD target {report['simd_target']}",
             f"Unless stated: {work['antennas']}x{work['users']}, {precoder}, "
-            f"{work['symbols_per_channel']} {symbols} per channel, threads={work['threads']}",
+            f"{work['symbols_per_channel']} {symbols} per channel, threads={work['threads']}, "
+            f"{work['arithmetic']}",
         ]
     ]
-    if any(row["workload"]["grid"] for row in report.get("rows", ())):
+    if any(row["workload"].get("grid") for row in report.get("rows", ())):
         parts[0].append("With OFDM, the vectors are time samples, those of the prefix included")
+    if any(row["case"] == "radio" for row in report.get("rows", ())):
+        parts[0].append("The radio receiver's rates are samples per CPU second")
     for key, describe in (
         ("peak_flops", _peak_lines),
         ("rows", _row_lines),
         ("peers", _peer_lines),
+        ("loss", _loss_lines),
         ("latency", _latency_lines),
         ("scaling", _scaling_lines),
         ("memory", _memory_lines),
@@ -81,6 +85,18 @@ def _peer_lines(peers: list[Report]) -> list[str]:
     return lines
 
 
+def _loss_lines(rows: list[Report]) -> list[str]:
+    lines = [f"Power lost to fixed point, on {rows[0]['drops']:,} drops"]
+    for row in rows:
+        channel = row["channel"] + (", true gains" if row["true_gains"] else "")
+        loss = "unknown" if row["loss_db"] is None else f"{row['loss_db']:+.2f} dB"
+        lines.append(
+            f"{row['precoder']:<32}{channel:<29}{row['target_ber']:.1%} BER{loss:>10}  "
+            f"goal {row['goal_db']} {'met' if row['met'] else 'MISSED'}"
+        )
+    return lines
+
+
 def _latency_lines(rows: list[Report]) -> list[str]:
     paced = f"at {rows[0]['paced_vectors_per_second']:,.0f} vectors/s"
     lines = [
@@ -127,7 +143,7 @@ def draw(report: Report, path: PathLike) -> None:
 
     panels = [("rows", _draw_rates), ("scaling", _draw_scaling), ("latency", _draw_latency)]
     panels = [(key, panel) for key, panel in panels if key in report]
-    with plotting.figure(path, size=(4.4 * len(panels), 5.6)) as figure:
+    with plotting.figure(path, size=(4.6 * len(panels), 7.0)) as figure:
         figure.suptitle(plotting.literal(f"{report['processor']}, {report['simd_target']}"))
         for index, (_, panel) in enumerate(panels, 1):
             panel(figure.add_subplot(1, len(panels), index), report)
@@ -136,7 +152,7 @@ def draw(report: Report, path: PathLike) -> None:
 def _draw_rates(axes: "Axes", report: Report) -> None:
     from ..plotting import literal
 
-    rows = [row for row in report["rows"] if row["case"] != "sizes"]
+    rows = [row for row in report["rows"] if row["case"] not in ("sizes", "radio")]
     bars = {row["title"]: (row["vectors_per_second"], "C0") for row in rows or report["rows"]}
     for peer in report["peers"]:
         title = f"{peer['name'].split()[0]}, {_peer_work(peer)}"

@@ -1,130 +1,25 @@
-"""The benchmark's cases and their goals, and running them into one JSON-able report."""
+"""Running the benchmark's cases into one JSON-able report."""
 
-import math
 import os
 import platform
 from collections.abc import Callable, Collection
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from .. import _native
-from ..link.ofdm import SYMBOLS_PER_FRAME, OfdmGrid
 from . import flowgraphs
-from .peers import measure_peers
+from .cases import Row
+from .loss import measure_losses
+from .peers import peer_samplers
+from .radio import receiver_sampler
 from .timing import Rate, Sampler, measure
 from .workload import Workload, kernel_sampler, peak_sampler
 
 FORMAT, VERSION = "gr-onebit-benchmark", 1
-RATE_CASES = (
-    "kernel",
-    "sizes",
-    "targets",
-    "threads",
-    "peers",
-    "block",
-    "link",
-    "held-gain",
-    "ofdm",
-)
-CASES = (*RATE_CASES, "latency", "scaling", "memory")
-
-USUAL = Workload()
 _BUFFER_ITEMS = (64, 256, 1024, 0)
 _SCALING_FACTORS = (1, 2, 5, 10)
 _PACED_LOAD = 0.5  # of the rate that the block sustains with any of those buffers
-
-# How something is run ("kernel", "block", "link", "peer" or "peak"), and on what.
-Subject = tuple[str, Workload]
-
-
-@dataclass(frozen=True)
-class Row:
-    """`subject` should run at `goal` times the rate of `against`."""
-
-    case: str
-    title: str
-    subject: Subject
-    against: Subject
-    goal: float | None = None
-    against_title: str = ""  # where the usual one for that kind of subject would mislead
-
-
-def _against_peak(case: str, title: str, work: Workload, goal: float | None = None) -> Row:
-    return Row(case, title, ("kernel", work), ("peak", work), goal)
-
-
-def standard_rows() -> list[Row]:
-    usual = ("kernel", USUAL)
-    short, fleeting = (replace(USUAL, symbols_per_channel=length) for length in (14, 1))
-    two = replace(USUAL, threads=2)
-    rows = [
-        _against_peak("kernel", "64 vectors per channel", USUAL, 0.7),
-        _against_peak("kernel", "14 vectors per channel", short, 0.55),
-        _against_peak("kernel", "1 vector per channel", fleeting, 0.4),
-        Row("peers", "64 vectors per channel", usual, ("peer", USUAL), 4),
-        Row("peers", "1 vector per channel", ("kernel", fleeting), ("peer", fleeting), 4),
-    ]
-    for antennas, users in ((32, 4), (100, 7), (256, 16), (1024, 32)):
-        rows.append(_against_peak("sizes", f"{antennas}x{users}", Workload(antennas, users), 0.5))
-    for target in _native.simd_targets():
-        goal = 0.6 if target == "avx2" else None
-        rows.append(_against_peak("targets", target, replace(USUAL, target=target), goal))
-    rows += [
-        Row("threads", "2 threads", ("kernel", two), usual, 1.7),
-        Row("block", "block in a flowgraph", ("block", USUAL), usual, 0.8),
-        Row("block", "block, 2 threads", ("block", two), usual),
-        Row("link", "link of simulate", ("link", USUAL), usual, 0.2),
-    ]
-    for kind, goal in (("fast", 1 / 3), ("best", 1 / 12)):
-        subject = ("kernel", replace(USUAL, precoder=f"held-gain-128x8-16qam-{kind}"))
-        rows.append(Row("held-gain", f"held gain, {kind}", subject, usual, goal))
-    return rows + _ofdm_rows()
-
-
-def ofdm_workload(grid: str, antennas: int = 128, users: int = 8, kind: str = "fast") -> Workload:
-    name = f"held-gain-ofdm-{antennas}x{users}-16qam-{kind}"
-    return Workload(
-        antennas, users, symbols_per_channel=SYMBOLS_PER_FRAME, precoder=name, grid=grid
-    )
-
-
-def _ofdm_rows() -> list[Row]:
-    small, narrow = ofdm_workload("lte-1.4mhz", 32, 4), ofdm_workload("lte-1.4mhz")
-    rows = [
-        Row("ofdm", title, ("kernel", work), ("kernel", USUAL), goal)
-        for title, work, goal in (
-            ("32x4, lte-1.4mhz", small, 2.5),
-            ("lte-1.4mhz", narrow, 0.5),
-            ("lte-5mhz", ofdm_workload("lte-5mhz"), 0.35),
-            ("lte-1.4mhz, best", ofdm_workload("lte-1.4mhz", kind="best"), None),
-        )
-    ]
-    kernel = ("kernel", narrow)
-    for grid in ("lte-10mhz", "lte-20mhz"):
-        # A symbol's time may grow as N log N, and so a sample's as log N.
-        goal = math.log(OfdmGrid.of(narrow.grid).fft_size, OfdmGrid.of(grid).fft_size)
-        rows.append(Row("ofdm", grid, ("kernel", ofdm_workload(grid)), kernel, goal, narrow.grid))
-    two = ("kernel", replace(narrow, threads=2))
-    return [
-        *rows,
-        Row("ofdm", "lte-1.4mhz, 2 threads", two, kernel, 1.7, "1 thread"),
-        Row("ofdm", "lte-1.4mhz, block", ("block", narrow), kernel, None, "kernel"),
-        Row("ofdm", "lte-1.4mhz", kernel, ("peer", narrow)),
-    ]
-
-
-def custom_rows(work: Workload) -> list[Row]:
-    """For a workload of the user's. Only C2PO has a flop count, and not every set has peers."""
-    kernel = ("kernel", work)
-    rows = [Row("block", "block in a flowgraph", ("block", work), kernel)]
-    algorithm = work.parameters().algorithm
-    if algorithm in ("c2po", "held-gain-ofdm"):
-        rows.insert(0, Row("peers", "kernel", kernel, ("peer", work)))
-    if algorithm == "c2po":
-        return [_against_peak("kernel", "kernel", work), *rows]
-    c2po = USUAL if work.grid else Workload(work.antennas, work.users, 4, work.symbols_per_channel)
-    return [Row("kernel", work.parameters().name, kernel, ("kernel", c2po)), *rows]
 
 
 def run(
@@ -148,6 +43,7 @@ def run(
         announce("rates")
         report |= _measure_rows(chosen, seconds)
     for case, measurement in (
+        ("loss", lambda: measure_losses(seconds)),
         ("latency", lambda: _latencies(work, seconds)),
         ("scaling", lambda: _scaling(work, seconds / 2)),
         ("memory", lambda: flowgraphs.memory(work, memory_vectors)),
@@ -161,11 +57,12 @@ def run(
 def _measure_rows(rows: list[Row], seconds: float) -> dict[str, Any]:
     subjects = dict.fromkeys(side for row in rows for side in (row.subject, row.against))
     targets = dict.fromkeys(_target(work) for how, work in subjects if how == "peak")
-    samplers: dict[Subject | str, Sampler] = {target: peak_sampler(target) for target in targets}
+    samplers: dict[Any, Sampler] = {target: peak_sampler(target) for target in targets}
     samplers |= {side: _sampler(*side) for side in subjects if side[0] not in ("peak", "peer")}
-    rates = measure(samplers, seconds)
-    for_peers = [work for how, work in subjects if how == "peer"]
-    peers = measure_peers(for_peers, seconds) if for_peers else {}
+    with peer_samplers([work for how, work in subjects if how == "peer"], seconds) as found:
+        samplers |= {(name, work): found[work][name] for work in found for name in found[work]}
+        rates = measure(samplers, seconds)
+    peers = {work: {name: rates[name, work] for name in found[work]} for work in found}
 
     def rate_of(how: str, work: Workload) -> Rate:
         if how == "peak":
@@ -185,18 +82,20 @@ def _measure_rows(rows: list[Row], seconds: float) -> dict[str, Any]:
                 "grid": work.grid,
                 **asdict(rate),
             }
-            for work, found in peers.items()
-            for name, rate in found.items()
+            for work, libraries in peers.items()
+            for name, rate in libraries.items()
         ],
     }
 
 
-def _sampler(how: str, work: Workload) -> Sampler:
+def _sampler(how: str, work: Any) -> Sampler:
     if how == "kernel":
         return kernel_sampler(work)
     if how == "block":
         return flowgraphs.block_sampler(work)
-    link = flowgraphs.link_sampler(work)
+    if how == "radio":
+        return receiver_sampler(work.snr_db)
+    link = flowgraphs.link_sampler(work, "pilot" if how == "pilot link" else "ideal")
     return lambda seconds: link(5 * seconds)  # its start is timed too, so it needs longer runs
 
 

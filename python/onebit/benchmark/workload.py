@@ -11,6 +11,7 @@ from .. import _native
 from ..channels import generate_channels
 from ..link.modulation import get_modulation
 from ..link.ofdm import OfdmGrid
+from ..precoding.arithmetic import FLOAT
 from ..precoding.batch import BatchPrecoder
 from ..precoding.ofdm import OfdmPrecoder
 from ..precoding.parameters import Parameters
@@ -38,6 +39,7 @@ class Workload:
     target: str = ""  # the default one
     precoder: str = ""
     grid: str = ""
+    arithmetic: str = FLOAT
 
     @property
     def subcarriers(self) -> int:
@@ -83,7 +85,7 @@ class Workload:
         size = self.users, self.antennas
         if self.grid:
             return OfdmPrecoder(*size, self.grid, self.parameters(), threads=threads)
-        return BatchPrecoder(*size, self.parameters(), threads=threads)
+        return BatchPrecoder(*size, self.parameters(), threads=threads, arithmetic=self.arithmetic)
 
 
 @contextmanager

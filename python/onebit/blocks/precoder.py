@@ -5,7 +5,7 @@ from gnuradio import gr
 from .. import _native
 from .._utils.checks import check_integer, check_power_and_threads, check_size
 from ..link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid, check_ofdm_size
-from ..precoding.batch import check_arithmetic
+from ..precoding.arithmetic import FLOAT, arithmetic_text
 from ..precoding.parameters import Parameters, ParameterSource
 from ._agreement import Agreeing, Settings, Streams
 
@@ -47,7 +47,7 @@ class _KernelBlock(_native.precoder, Agreeing):
         power: float,
         threads: int,
         buffer_items: int,
-        arithmetic: str = "float",
+        arithmetic: str = FLOAT,
     ) -> None:
         checked = Parameters.load(parameters)._checked
         period = check_integer("symbols_per_channel", symbols_per_channel, 1, _LARGEST_INT)
@@ -55,7 +55,7 @@ class _KernelBlock(_native.precoder, Agreeing):
         buffer_items = check_integer("buffer_items", buffer_items, 0, _LARGEST_INT)
         if grid is None:
             super().__init__(
-                *size, checked, period, power, threads, buffer_items, check_arithmetic(arithmetic)
+                *size, checked, period, power, threads, buffer_items, arithmetic_text(arithmetic)
             )
         else:
             sizes = _native.ofdm_grid(grid.fft_size, grid.subcarriers, grid.cyclic_prefix)
@@ -102,7 +102,7 @@ class precoder(_KernelBlock):
         threads: int = 1,
         *,
         buffer_items: int = 0,
-        arithmetic: str = "float",
+        arithmetic: str = FLOAT,
     ) -> None:
         size = check_size(users, antennas)
         super().__init__(

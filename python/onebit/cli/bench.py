@@ -1,12 +1,13 @@
 """Measure the precoder's speed, against this processor's FMA peak and against NumPy and PyTorch.
 
-Without arguments it runs every case, in about two minutes; keep the machine idle meanwhile. Any of
+Without arguments it runs every case, in about three minutes; keep the machine idle meanwhile. Any of
 the workload's options replaces the standard table by a measurement of that workload.
 """
 
 import argparse
 import json
 import sys
+from dataclasses import replace
 from typing import Any
 
 from .._utils.checks import (
@@ -17,12 +18,15 @@ from .._utils.checks import (
     check_number,
     check_size,
 )
+from ..benchmark import cases as table
 from ..benchmark import report, suite
 from ..benchmark.workload import Workload
 from ..evaluation.precoders import default_precoder
 from ..link.ofdm import SYMBOLS_PER_FRAME, check_ofdm_size
+from ..precoding.arithmetic import check_arithmetic
 from ..precoding.parameters import Parameters, check_waveform
 from .channel_options import add_grid_argument
+from .link_options import ARITHMETIC_HELP
 from .streams import logs_to_stderr
 
 _WORKLOAD_OPTIONS = (
@@ -33,6 +37,7 @@ _WORKLOAD_OPTIONS = (
     "threads",
     "precoder",
     "grid",
+    "arithmetic",
 )
 _MAX_SYMBOLS_PER_CHANNEL = 16384
 _MAX_FRAME_ENTRIES = 1 << 27
@@ -40,7 +45,7 @@ _MAX_SECONDS = 600
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(suite.CASES))
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(table.CASES))
     parser.add_argument("--seconds", type=float, default=1.0, help="for each rate (default: 1)")
     parser.add_argument(
         "--memory-vectors",
@@ -59,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--symbols-per-channel", type=int, metavar="L", help="default: 64, or 14 with --ofdm"
     )
     workload.add_argument("--threads", type=int, metavar="N", help="default: 1")
+    workload.add_argument("--arithmetic", metavar="NAME", help=ARITHMETIC_HELP)
     algorithm = workload.add_mutually_exclusive_group()
     algorithm.add_argument("--iterations", type=int, metavar="T", help="of C2PO (default: 4)")
     algorithm.add_argument("--precoder", metavar="NAME|FILE", help="a parameter set")
@@ -68,12 +74,14 @@ def run(args: argparse.Namespace) -> int:
     seconds = check_number("--seconds", args.seconds, 0.001, _MAX_SECONDS)
     memory_vectors = check_integer("--memory-vectors", args.memory_vectors, 10, 10**12)
     work = _custom_workload(args)
-    rows = suite.custom_rows(work) if work else suite.standard_rows()
+    rows = table.custom_rows(work) if work else table.standard_rows()
     offered = [
         case
-        for case in suite.CASES
-        if case not in suite.RATE_CASES or any(row.case == case for row in rows)
+        for case in table.CASES
+        if case not in table.RATE_CASES or any(row.case == case for row in rows)
     ]
+    if work:
+        offered.remove("loss")
     if work and work.grid:  # these two follow single vectors, and sizes past OFDM's limits
         offered = [case for case in offered if case not in ("latency", "scaling")]
     cases = [check_choice("a case", case, offered) for case in args.cases]
@@ -82,11 +90,11 @@ def run(args: argparse.Namespace) -> int:
         from ..plotting import check_figure_path
 
         check_figure_path(args.plot)
-        if set(cases) == {"memory"}:
-            raise ValueError("--plot has nothing to draw for the memory case alone")
+        if set(cases) <= {"memory", "loss"}:
+            raise ValueError(f"--plot has nothing to draw for the {' or '.join(cases)} case alone")
 
     with logs_to_stderr():
-        results = suite.run(rows, cases, work or suite.USUAL, seconds, memory_vectors, _announce)
+        results = suite.run(rows, cases, work or table.USUAL, seconds, memory_vectors, _announce)
     print(json.dumps(results, indent=2) if args.json else report.as_text(results))
     if args.plot:
         report.draw(results, args.plot)
@@ -127,4 +135,4 @@ def _custom_workload(args: argparse.Namespace) -> Workload | None:
             1,
             _MAX_FRAME_ENTRIES,
         )
-    return work
+    return replace(work, arithmetic=check_arithmetic(work.arithmetic, work.parameters()))

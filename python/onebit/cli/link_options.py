@@ -13,6 +13,10 @@ from .channel_options import (
     channel_options,
 )
 
+ARITHMETIC_HELP = (
+    "float (the default), or for C2PO and held gain fixed, which is faster; fixed:BITS or "
+    "fixed:H,X,E shortens the words of the channel, of x and of the error"
+)
 _KEYWORDS = (
     "users",
     "antennas",

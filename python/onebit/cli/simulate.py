@@ -7,7 +7,14 @@ from typing import Any
 from ..evaluation import simulation
 from ..evaluation.precoders import DEFAULT_PRECODER
 from ..link.pilots import FRAME_LENGTH
-from .link_options import add_link_arguments, describe_link, link_options, whole_number
+from ..precoding.arithmetic import FLOAT
+from .link_options import (
+    ARITHMETIC_HELP,
+    add_link_arguments,
+    describe_link,
+    link_options,
+    whole_number,
+)
 from .precoder_file import PRECODER_HELP, precoder_argument
 from .streams import logs_to_stderr
 
@@ -35,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"{simulation.DEFAULT_OFDM_FRAMES} frames)",
     )
     parser.add_argument("--threads", type=int, default=1, help="of the C++ kernel (default: 1)")
+    parser.add_argument("--arithmetic", default=FLOAT, metavar="NAME", help=ARITHMETIC_HELP)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
         "--constellation",
@@ -57,6 +65,7 @@ def run(args: argparse.Namespace) -> int:
                 args.power_db,
                 vectors=args.vectors,
                 threads=args.threads,
+                arithmetic=args.arithmetic,
                 **link_options(args),
             )
     except simulation.SimulationInterrupted as interruption:
@@ -80,8 +89,9 @@ def _summary(result: simulation.SimulationResult) -> str:
     if result["ber_interval"]:
         evidence += "; 95% interval {:.2e} to {:.2e}".format(*result["ber_interval"])
     per_user = " ".join(f"{user['ber']:.1e}" for user in result["per_user"])
+    arithmetic = "" if result["arithmetic"] == FLOAT else f" ({result['arithmetic']})"
     lines = [
-        f"{result['precoder']} at {result['power_db']:g} dB",
+        f"{result['precoder']}{arithmetic} at {result['power_db']:g} dB",
         describe_link(result.report),
         f"BER      {result['ber']:.3e} ({evidence})",
         f"by user  {per_user}",

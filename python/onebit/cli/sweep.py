@@ -1,4 +1,4 @@
-"""Compare precoders on the same drops, over power or iteration count.
+"""Compare precoders on the same drops, over power, iteration count or word length.
 
 Writes NAME.csv (rates), NAME-power.csv (power for each target BER), NAME.json, NAME.pdf and
 NAME.png. If it is interrupted, the same command goes on from NAME.checkpoint.
@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from .._utils.checks import check_integer
 from .._utils.files import check_writable
 from ..evaluation import Interval, SweepResult, plots, sweeping
 from ..evaluation.precoders import DEFAULT_PRECODER, default_precoder
@@ -18,7 +19,14 @@ from ..evaluation.results import METRICS
 from ..link.ofdm import SYMBOLS_PER_FRAME
 from ..link.pilots import FRAME_LENGTH
 from ..plotting import figure
-from .link_options import add_link_arguments, describe_link, link_options, whole_number
+from ..precoding.arithmetic import FLOAT
+from .link_options import (
+    ARITHMETIC_HELP,
+    add_link_arguments,
+    describe_link,
+    link_options,
+    whole_number,
+)
 from .precoder_file import PRECODER_HELP, precoder_argument
 from .streams import logs_to_stderr
 
@@ -69,6 +77,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "for each count",
         **numbers,
     )
+    arithmetic = parser.add_mutually_exclusive_group()
+    arithmetic.add_argument(
+        "--arithmetic",
+        metavar="NAME",
+        help=f"each {ARITHMETIC_HELP}. Other precoders stay in float",
+        **several,
+    )
+    arithmetic.add_argument(
+        "--bits",
+        metavar="N",
+        help="run C2PO and held-gain sets in float and in fixed:N for each of these, and plot "
+        "power against bits",
+        **numbers,
+    )
     parser.add_argument(
         "--target-ber",
         metavar="BER",
@@ -116,6 +138,7 @@ def run(args: argparse.Namespace) -> int:
             result = sweeping.sweep(
                 [precoder_argument(precoder) for precoder in precoders],
                 args.channel,
+                arithmetic=_arithmetics(args),
                 drops=args.drops,
                 workers=args.workers,
                 scheduler=args.scheduler,
@@ -133,6 +156,13 @@ def run(args: argparse.Namespace) -> int:
     sys.stdout.write(result.to_json() if args.json else _table(result))
     print(f"Wrote {', '.join(map(str, files))}", file=sys.stderr)
     return 0
+
+
+def _arithmetics(args: argparse.Namespace) -> list[str]:
+    if args.bits:
+        bits = [check_integer("--bits", count, 0) for part in args.bits for count in part]
+        return [FLOAT, *(f"fixed:{count}" for count in bits)]
+    return args.arithmetic or [FLOAT]
 
 
 def _default_precoders(args: argparse.Namespace) -> tuple[str, ...]:
@@ -161,8 +191,10 @@ def _save(result: SweepResult, files: list[Path], args: argparse.Namespace) -> N
     result.save_power_csv(powers)
     result.save_json(everything)
     with figure(*pictures) as drawing:
-        if args.iterations:
-            first_target = next(iter(result.curves[0].power_for_ber))
+        first_target = next(iter(result.curves[0].power_for_ber))
+        if args.bits:
+            plots.draw_word_lengths(drawing.subplots(), result, first_target)
+        elif args.iterations:
             plots.draw_iterations(drawing.subplots(), result, first_target)
         else:
             plots.draw_rates(drawing.subplots(), result, args.metric)
@@ -176,6 +208,9 @@ def _table(result: SweepResult) -> str:
         powers = [_power_cell(power, result.powers_db) for power in curve.power_for_ber.values()]
         last = "{:.1e} [{:.1e}, {:.1e}]".format(*curve.ber[-1])
         rows.append([curve.label, *powers, last, "1-bit" if curve.one_bit else "not 1-bit"])
+    if set(result.arithmetics()) != {FLOAT}:
+        for row, arithmetic in zip(rows, ["Arithmetic", *result.arithmetics()], strict=True):
+            row.append(arithmetic)
     items = "OFDM symbols" if "grid" in result.settings else "vectors"
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [

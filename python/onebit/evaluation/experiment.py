@@ -23,7 +23,7 @@ from ..precoding.waveform import receive
 from .error_rates import ExpectedErrors
 from .intervals import DropMoments
 from .link import Link
-from .precoders import Method, PrecoderUnderTest
+from .precoders import PrecoderUnderTest
 
 # Part of what a seed means: changing either changes the drops.
 _BATCH_DROPS = 50
@@ -81,7 +81,7 @@ class Experiment:
     def measure(self, index: int) -> Totals:
         count = min(self.batch_drops, self.drops - index * self.batch_drops)
         batch = _Batch(self.link, count, [self.link.seed, index])
-        results = [batch.measure(precoder.method, self.powers_db) for precoder in self.precoders]
+        results = [batch.measure(precoder, self.powers_db) for precoder in self.precoders]
         rates, faults, one_bit = zip(*results, strict=True)
         return Totals(DropMoments.of(rates), np.array(faults, np.int64), np.array(one_bit))
 
@@ -115,10 +115,13 @@ class _Batch:
     def _noise(self) -> NDArray[np.complex64]:
         return ComplexNoise(seed_sequence(self._seed, "noise")).draw(self._frames.shape)
 
-    def measure(self, method: Method, powers_db: list[float]) -> tuple[list, int, bool]:
+    def measure(
+        self, precoder: PrecoderUnderTest, powers_db: list[float]
+    ) -> tuple[list, int, bool]:
         """The rates [power, 3, drop], the number of faults, and whether x was 1-bit."""
+        method = precoder.method
         if isinstance(method, Parameters):
-            kernel = self._kernel(method)
+            kernel = self._kernel(method, precoder.arithmetic)
             score = self._scorer(*kernel.precode(self._estimates, self._frames))
             return [score(power_db) for power_db in powers_db], kernel.faults, sends_one_bit(method)
         rates: list = []
@@ -133,10 +136,10 @@ class _Batch:
             rates.append(score(power_db))
         return rates, int(np.count_nonzero(faults)), one_bit
 
-    def _kernel(self, parameters: Parameters) -> BatchPrecoder | OfdmPrecoder:
+    def _kernel(self, parameters: Parameters, arithmetic: str) -> BatchPrecoder | OfdmPrecoder:
         size, grid = (self._link.source.users, self._link.source.antennas), self._link.grid
         if grid is None:
-            return BatchPrecoder(*size, parameters)
+            return BatchPrecoder(*size, parameters, arithmetic=arithmetic)
         return OfdmPrecoder(*size, grid, parameters)
 
     def _scorer(self, x: NDArray, beta: NDArray) -> _Scorer:

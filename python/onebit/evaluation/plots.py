@@ -15,6 +15,8 @@ from .._utils.checks import check_choice
 from .._utils.files import PathLike
 from ..link.modulation import get_modulation
 from ..plotting import COLOURS, MARKERS, figure, literal
+from ..precoding.arithmetic import FLOAT
+from .intervals import Interval
 from .results import METRICS, Curve, SweepResult
 from .simulation import SimulationResult
 
@@ -50,8 +52,9 @@ def draw_rates(axes: Axes, result: SweepResult, metric: str = "ber") -> None:
     rates = np.array([getattr(curve, metric) for curve in result.curves])
     if metric == "evm":
         rates *= 100
-    for curve, intervals, style in zip(result.curves, rates, line_styles(), strict=False):
-        draw_band(axes, result.powers_db, intervals, curve.label, style)
+    labels = map(_in_arithmetic, (curve.label for curve in result.curves), result.arithmetics())
+    for label, intervals, style in zip(labels, rates, line_styles(), strict=False):
+        draw_band(axes, result.powers_db, intervals, label, style)
     if metric != "evm":
         seen = rates[..., 0][rates[..., 0] > 0]
         lowest = max(seen.min(), _LOWEST_RATE) if len(seen) else _LOWEST_RATE
@@ -70,11 +73,11 @@ def draw_iterations(axes: Axes, result: SweepResult, target_ber: float) -> None:
     """
     check_choice("target_ber", target_ber, result.curves[0].power_for_ber)
     families: dict[str, list[Curve]] = {}
-    for curve in sorted(result.curves, key=lambda curve: curve.iterations):
-        families.setdefault(curve.family, []).append(curve)
-    in_order = dict.fromkeys(curve.family for curve in result.curves)
-    for family, style in zip(in_order, line_styles(), strict=False):
-        met = [c for c in families[family] if math.isfinite(c.power_for_ber[target_ber].value)]
+    for curve, arithmetic in zip(result.curves, result.arithmetics(), strict=True):
+        families.setdefault(_in_arithmetic(curve.family, arithmetic), []).append(curve)
+    for (family, curves), style in zip(families.items(), line_styles(), strict=False):
+        met = [c for c in curves if math.isfinite(c.power_for_ber[target_ber].value)]
+        met.sort(key=lambda curve: curve.iterations)
         if not met:
             axes.plot([], [], label=literal(f"{family} (out of range)"), **style)
             continue
@@ -92,6 +95,42 @@ def draw_iterations(axes: Axes, result: SweepResult, target_ber: float) -> None:
     left, right = axes.get_xlim()
     axes.set_xlim(left, right + 0.2 * (right - left))  # the lines leave the upper right free
     axes.legend()
+
+
+def draw_word_lengths(axes: Axes, result: SweepResult, target_ber: float) -> None:
+    """The power for `target_ber` against the BITS of the arithmetics "fixed:BITS".
+
+    A precoder's float result is a horizontal line. Lengths that miss the target are left out.
+    """
+    check_choice("target_ber", target_ber, result.curves[0].power_for_ber)
+    precoders: dict[str, dict[str, Interval]] = {}
+    for curve, arithmetic in zip(result.curves, result.arithmetics(), strict=True):
+        powers = precoders.setdefault(curve.label.removesuffix(f" ({arithmetic})"), {})
+        if math.isfinite(curve.power_for_ber[target_ber].value):
+            powers[arithmetic.removeprefix("fixed:")] = curve.power_for_ber[target_ber]
+    for (label, powers), style in zip(precoders.items(), line_styles(), strict=False):
+        lengths = sorted((text for text in powers if text.isdigit()), key=int)
+        if lengths:
+            intervals = np.clip(
+                [powers[n] for n in lengths], result.powers_db[0], result.powers_db[-1]
+            )
+            bits = list(map(int, lengths))
+            axes.plot(bits, intervals[:, 0], label=literal(label), **style)
+            axes.vlines(bits, *intervals[:, 1:].T, color=style["color"], linewidth=0.8)
+        if FLOAT in powers:
+            name = literal(f"{label}, float")
+            axes.axhline(powers[FLOAT].value, label=name, color=style["color"], linestyle=":")
+        elif not lengths:
+            axes.plot([], [], label=literal(f"{label} (out of range)"), **style)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel="Longest word (bits for each real number)", title=caption(result.settings))
+    axes.set_ylabel(f"$P/N_0$ for {target_ber * 100:g}% BER (dB)")
+    axes.legend()
+
+
+def _in_arithmetic(label: str, arithmetic: str) -> str:
+    suffix = "" if arithmetic == FLOAT else f" ({arithmetic})"
+    return label.removesuffix(suffix) + suffix
 
 
 def caption(link: dict[str, Any]) -> str:
@@ -137,7 +176,8 @@ def _draw_constellation(axes: Axes, result: SimulationResult) -> None:
     axes.plot(points.real, points.imag, "+", color=COLOURS[1], markersize=7)
     rates = f"{result['power_db']:g} dB: BER {result['ber']:.1e}, EVM {result['evm']:.1%}"
     system = textwrap.fill(caption(result.report), _TITLE_WIDTH, break_on_hyphens=False)
-    axes.set_title(f"{_short(result['precoder'])}\n{system}\n{rates}")
+    name = _in_arithmetic(_short(result["precoder"]), result.report.get("arithmetic", FLOAT))
+    axes.set_title(f"{name}\n{system}\n{rates}")
     limits = (-1.6, 1.6)
     axes.set(xlim=limits, ylim=limits, aspect="equal", xlabel="In-phase", ylabel="Quadrature")
 

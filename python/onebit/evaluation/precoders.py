@@ -13,6 +13,7 @@ from .._utils.user_code import fingerprint
 from ..channels.source import DEFAULT_ANTENNAS, DEFAULT_USERS
 from ..link.modulation import get_modulation
 from ..link.ofdm import GridSource
+from ..precoding.arithmetic import FLOAT, arithmetic_text, check_arithmetic, has_fixed_point
 from ..precoding.function import Function, PrecoderFunction, is_baseline
 from ..precoding.parameters import Parameters, ParameterSource, shipped_parameters
 
@@ -34,6 +35,7 @@ class PrecoderUnderTest:
     label: str
     family: str
     method: Method
+    arithmetic: str = FLOAT
 
     def describe(self) -> dict[str, Any]:
         """All that decides its results, as a checkpoint compares it."""
@@ -44,7 +46,9 @@ class PrecoderUnderTest:
             method = method.name
         else:
             method = {"function": method.name, "sha256": fingerprint(method.function)}
-        return {"label": self.label, "iterations": self.method.iterations, "method": method}
+        fields = {"label": self.label, "iterations": self.method.iterations, "method": method}
+        # Left out for float, so that checkpoints of any release still match.
+        return fields if self.arithmetic == FLOAT else fields | {"arithmetic": self.arithmetic}
 
 
 def default_precoder(
@@ -101,6 +105,28 @@ def load_precoders(
     if not loaded:
         raise ValueError("a sweep needs at least one precoder")
     return list(_with_distinct_labels(loaded))
+
+
+def in_arithmetics(
+    precoders: list[PrecoderUnderTest], arithmetics: Sequence[str]
+) -> list[PrecoderUnderTest]:
+    """Each precoder in each arithmetic. One without fixed point stays, once, as a float baseline.
+
+    With several arithmetics, the labels of the fixed-point curves name theirs.
+    """
+    texts = list(dict.fromkeys(map(arithmetic_text, arithmetics)))
+    # If none can run in fixed point, the first is refused.
+    varied = [p for p in precoders if has_fixed_point(p.method)] or precoders[:1]
+    variants = []
+    for precoder in precoders:
+        for text in texts if any(precoder is other for other in varied) else [FLOAT]:
+            suffix = f" ({text})" if len(texts) > 1 and text != FLOAT else ""
+            label, family = precoder.label + suffix, precoder.family + suffix
+            arithmetic = check_arithmetic(text, precoder.method)
+            variants.append(PrecoderUnderTest(label, family, precoder.method, arithmetic))
+        if len(variants) > MAX_PRECODERS:
+            raise ValueError(f"a sweep compares at most {MAX_PRECODERS} precoders and arithmetics")
+    return variants
 
 
 def _as_list(precoders: Any) -> list:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .._utils.files import PathLike, write_text
+from ..precoding.arithmetic import FLOAT
 from .intervals import CONFIDENCE, Interval
 from .stored import read_versioned, to_json
 
@@ -45,6 +46,11 @@ class SweepResult:
 
     def __getitem__(self, label: str) -> Curve:
         return {curve.label: curve for curve in self.curves}[label]
+
+    def arithmetics(self) -> list[str]:
+        """That of each curve."""
+        described = {precoder["label"]: precoder for precoder in self.settings.get("precoders", ())}
+        return [described.get(curve.label, {}).get("arithmetic", FLOAT) for curve in self.curves]
 
     def to_json(self) -> str:
         return to_json(

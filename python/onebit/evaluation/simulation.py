@@ -10,6 +10,7 @@ from .._utils.checks import check_integer
 from .._utils.files import PathLike
 from ..channels import ChannelSource
 from ..link.spectrum import describe_spectrum
+from ..precoding.arithmetic import FLOAT, check_arithmetic
 from ..precoding.parameters import Parameters, sends_one_bit
 from .flowgraph import LinkFlowgraph
 from .link import Link, link_grid, open_link
@@ -56,13 +57,14 @@ def simulate(
     *,
     vectors: int | None = None,
     threads: int = 1,
+    arithmetic: str = FLOAT,
     **link_options: Any,
 ) -> SimulationResult:
     """Send `vectors` data symbol vectors through a flowgraph at P/N0 = `power_db`.
 
     `precoder` is a parameter set, a Python function or a baseline's name, as in `sweep`.
-    `threads` are the C++ kernel's. `link_options` are the keywords of `link.open_link`: users,
-    antennas, modulation, receiver ("ideal", "pilot" or "blind"), symbols_per_channel, pilots,
+    `threads` and `arithmetic` are the C++ kernel's; see `BatchPrecoder`. `link_options` are the
+    keywords of `link.open_link`: users, antennas, modulation, receiver ("ideal", "pilot" or "blind"), symbols_per_channel, pilots,
     channel_options, estimate_error_db, estimate_delay_s, seed and grid. The seed fixes every count.
 
     With a `grid` the link is OFDM through a time-domain channel, each subcarrier of each symbol
@@ -72,9 +74,10 @@ def simulate(
     if vectors is not None:
         vectors = check_integer("vectors", vectors, 1, MAX_VECTORS)
     method = load_method(_default_precoder(channel, link_options) if precoder is None else precoder)
+    arithmetic = check_arithmetic(arithmetic, method)
     link = open_link([method], channel, **link_options)
     vectors = vectors or _default_vectors(link)
-    graph = LinkFlowgraph(link, method, power_db, vectors, threads)
+    graph = LinkFlowgraph(link, method, power_db, vectors, threads, arithmetic)
     seconds, interrupted = graph.run_timed()
     counts = graph.meter.results()
     if counts["vectors"] != vectors and not interrupted:
@@ -83,6 +86,7 @@ def simulate(
         "format": FORMAT,
         "version": VERSION,
         "precoder": method.name,
+        "arithmetic": arithmetic,
         "one_bit": sends_one_bit(method)
         if isinstance(method, Parameters)
         else graph.precoder.one_bit(),

@@ -13,6 +13,7 @@ from .._utils.files import PathLike
 from .._utils.user_code import own_modules
 from ..channels import ChannelSource
 from ..channels.files.source import FileSource
+from ..precoding.arithmetic import FLOAT
 from ..precoding.function import PrecoderFunction
 from .checkpoint import Checkpoint
 from .error_rates import check_target_ber
@@ -20,7 +21,7 @@ from .executors import map_in_order
 from .experiment import Experiment, Totals, drop_entries
 from .intervals import Interval, power_for_ber
 from .link import Link, link_grid, open_link
-from .precoders import Method, Precoders, load_precoders
+from .precoders import Method, Precoders, in_arithmetics, load_precoders
 from .results import Curve, SweepResult
 
 DEFAULT_POWERS_DB = range(-4, 17)
@@ -47,6 +48,7 @@ def sweep(
     *,
     powers_db: Iterable[float] = DEFAULT_POWERS_DB,
     iterations: Iterable[int] | None = None,
+    arithmetic: str | Iterable[str] = FLOAT,
     drops: int | None = None,
     target_bers: Iterable[float] = DEFAULT_TARGET_BERS,
     workers: int | None = None,
@@ -64,12 +66,15 @@ def sweep(
     "{T}" in a name stands for the count. `link_options` are those of `simulate`, such as an OFDM
     `grid`. `drops` defaults to 2000, or with a grid to between 10 and 500 by the size of a frame.
 
+    C2PO and held-gain sets run in `arithmetic` (see `BatchPrecoder`), or in each of several. Other
+    precoders beside them stay in float.
+
     The work goes to `workers` local processes (default: one per core) or to the Dask `scheduler`
     at that address; the numbers depend on neither. The totals so far are kept in the file
     `checkpoint`, and a later call with the same settings goes on from there.
     """
     counts = None if iterations is None else _listed("iterations", iterations)
-    tested = load_precoders(precoders, counts)
+    tested = in_arithmetics(load_precoders(precoders, counts), _listed("arithmetic", arithmetic))
     link = _open_link([precoder.method for precoder in tested], channel, link_options)
     powers = {
         check_number("a power in dB", power, -MAX_POWER_DB, MAX_POWER_DB)

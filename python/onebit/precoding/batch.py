@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
 from .._utils.checks import check_power_and_threads, check_size
+from .arithmetic import FLOAT, arithmetic_text
 from .parameters import Parameters, ParameterSource, check_waveform
 
 ComplexArray: TypeAlias = NDArray[np.complex64]
@@ -70,7 +71,7 @@ class BatchPrecoder(ArrayPrecoder):
     "fixed:H,X,E" sets those of the channel, of x and of the error.
     """
 
-    arithmetic = "float"  # of a copy that an earlier release pickled
+    arithmetic = FLOAT  # of a copy that an earlier release pickled
 
     def __init__(
         self,
@@ -79,10 +80,10 @@ class BatchPrecoder(ArrayPrecoder):
         parameters: ParameterSource,
         power: float = 1.0,
         threads: int = 1,
-        arithmetic: str = "float",
+        arithmetic: str = FLOAT,
     ) -> None:
         users, antennas = check_size(users, antennas)
-        self.arithmetic = check_arithmetic(arithmetic)
+        self.arithmetic = arithmetic_text(arithmetic)
         chosen = check_waveform(Parameters.load(parameters), None)
         super().__init__((users, antennas), chosen, power, threads, users * antennas)
 
@@ -126,13 +127,6 @@ class BatchPrecoder(ArrayPrecoder):
                 f"symbols must have shape [{channels[0]} channels, L, {self.users} users], "
                 f"got {symbols}"
             )
-
-
-def check_arithmetic(arithmetic: object) -> str:
-    """Text that the kernel can take. The kernel knows which words it may hold."""
-    if not isinstance(arithmetic, str) or not arithmetic.isprintable():
-        raise ValueError(f'arithmetic must be text such as "float" or "fixed", got {arithmetic!r}')
-    return arithmetic.lower().replace(" ", "")
 
 
 def as_complex(name: str, values: ArrayLike) -> ComplexArray:
