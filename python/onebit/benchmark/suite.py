@@ -9,12 +9,14 @@ from typing import Any
 
 from .. import _native
 from . import flowgraphs
-from .cases import Row
+from .cases import CASES, RATE_CASES, USUAL, Row, custom_rows, standard_rows
 from .loss import measure_losses
 from .peers import peer_samplers
 from .radio import receiver_sampler
 from .timing import Rate, Sampler, measure
 from .workload import Workload, kernel_sampler, peak_sampler
+
+__all__ = ["CASES", "RATE_CASES", "USUAL", "custom_rows", "run", "standard_rows"]
 
 FORMAT, VERSION = "gr-onebit-benchmark", 1
 _BUFFER_ITEMS = (64, 256, 1024, 0)

@@ -1,7 +1,7 @@
 """Measure the precoder's speed, against this processor's FMA peak and against NumPy and PyTorch.
 
-Without arguments it runs every case, in about three minutes; keep the machine idle meanwhile. Any of
-the workload's options replaces the standard table by a measurement of that workload.
+Without arguments it runs every case, in about three minutes; keep the machine idle meanwhile. Any
+of the workload's options replaces the standard table by a measurement of that workload.
 """
 
 import argparse
@@ -18,7 +18,6 @@ from .._utils.checks import (
     check_number,
     check_size,
 )
-from ..benchmark import cases as table
 from ..benchmark import report, suite
 from ..benchmark.workload import Workload
 from ..evaluation.precoders import default_precoder
@@ -45,7 +44,7 @@ _MAX_SECONDS = 600
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(table.CASES))
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(suite.CASES))
     parser.add_argument("--seconds", type=float, default=1.0, help="for each rate (default: 1)")
     parser.add_argument(
         "--memory-vectors",
@@ -74,11 +73,11 @@ def run(args: argparse.Namespace) -> int:
     seconds = check_number("--seconds", args.seconds, 0.001, _MAX_SECONDS)
     memory_vectors = check_integer("--memory-vectors", args.memory_vectors, 10, 10**12)
     work = _custom_workload(args)
-    rows = table.custom_rows(work) if work else table.standard_rows()
+    rows = suite.custom_rows(work) if work else suite.standard_rows()
     offered = [
         case
-        for case in table.CASES
-        if case not in table.RATE_CASES or any(row.case == case for row in rows)
+        for case in suite.CASES
+        if case not in suite.RATE_CASES or any(row.case == case for row in rows)
     ]
     if work:
         offered.remove("loss")
@@ -94,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError(f"--plot has nothing to draw for the {' or '.join(cases)} case alone")
 
     with logs_to_stderr():
-        results = suite.run(rows, cases, work or table.USUAL, seconds, memory_vectors, _announce)
+        results = suite.run(rows, cases, work or suite.USUAL, seconds, memory_vectors, _announce)
     print(json.dumps(results, indent=2) if args.json else report.as_text(results))
     if args.plot:
         report.draw(results, args.plot)

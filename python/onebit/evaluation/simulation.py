@@ -64,8 +64,9 @@ def simulate(
 
     `precoder` is a parameter set, a Python function or a baseline's name, as in `sweep`.
     `threads` and `arithmetic` are the C++ kernel's; see `BatchPrecoder`. `link_options` are the
-    keywords of `link.open_link`: users, antennas, modulation, receiver ("ideal", "pilot" or "blind"), symbols_per_channel, pilots,
-    channel_options, estimate_error_db, estimate_delay_s, seed and grid. The seed fixes every count.
+    keywords of `link.open_link`: users, antennas, modulation, receiver ("ideal", "pilot" or
+    "blind"), symbols_per_channel, pilots, channel_options, estimate_error_db, estimate_delay_s,
+    seed and grid. The seed fixes every count.
 
     With a `grid` the link is OFDM through a time-domain channel, each subcarrier of each symbol
     counts as a vector, and the report gains the transmitted "spectrum". The default precoder is
