@@ -14,6 +14,8 @@
 #include "kernel/products-inl.h"
 #include "kernel/rounding-inl.h"
 
+#include <vector>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::kernel::HWY_NAMESPACE {
 
@@ -50,18 +52,25 @@ HWY_INLINE cvec matched_beta(const channel& link, group& vectors)
 ///     float amplitude() const;   // what is sent is amplitude() * group.x
 ///
 /// A lane's result must not depend on other lanes of vectors_in_lanes, or on earlier groups.
-/// Without BothLayouts, the Layout is always vectors_in_lanes. An Algorithm in FixedPoint gets a
-/// reproducible direction and length, keeps x in a form of its own, and has
+/// Without BothLayouts, the Layout is always vectors_in_lanes.
 ///
-///     void write(size_t vectors, std::complex<float>* x) const;
-template <class Algorithm, bool BothLayouts = true, bool FixedPoint = false>
+/// A fixed-point Algorithm takes `FixedGroups` groups at a time, whose direction and length are
+/// reproducible, and keeps x in a form of its own. In place of `precode` and `beta` it has these:
+///
+///     void precode(const channel&, group* groups, bool with_beta);
+///     cvec beta(size_t index, group&);
+///     void write(size_t index, size_t vectors, std::complex<float>* x) const;
+template <class Algorithm, bool BothLayouts = true, size_t FixedGroups = 0>
 class driver final : public engine
 {
 public:
     template <class Settings>
     driver(const downlink& link, const Settings& settings, channel::copier* copier = nullptr)
-        : d_link(link), d_channel(link, copier), d_group(link), d_algorithm(link, settings)
+        : d_link(link), d_channel(link, copier), d_algorithm(link, settings)
     {
+        while (d_groups.size() < groups_at_once) {
+            d_groups.emplace_back(link);
+        }
     }
 
     size_t precode(const batch& work) noexcept override
@@ -91,6 +100,8 @@ public:
     }
 
 private:
+    static constexpr size_t groups_at_once = std::max<size_t>(FixedGroups, 1);
+
     /// Whether vectors_in_lanes is faster, going by each layout's multiply-adds for one iteration.
     bool fills_lanes(size_t symbols_per_channel) const
     {
@@ -109,32 +120,33 @@ private:
         const size_t channel_size = d_link.users * d_link.antennas;
         const size_t channel_bytes = channel_size * sizeof(*work.channels);
         const std::complex<float>* entries = work.channels;
+        lookahead& prefetch = d_groups[0].prefetch;
         size_t faults = 0;
         size_t slots = work.symbols_per_channel - work.first_slot;
         for (size_t first = 0; first < work.vectors; slots = work.symbols_per_channel) {
             const size_t end = first + std::min(slots, work.vectors - first);
             const lookahead::range next_channel{ entries + channel_size,
                                                  end < work.vectors ? channel_bytes : 0 };
-            d_group.prefetch = lookahead(next_channel);
-            const bool usable = d_channel.load(entries, d_group.prefetch);
+            prefetch = lookahead(next_channel);
+            const bool usable = d_channel.load(entries, prefetch);
             entries += channel_size;
             if (!usable) {
                 faults += write_bad_channel(work, first, end);
                 first = end;
                 continue;
             }
-            if constexpr (std::is_same_v<Layout, vectors_in_lanes> && !FixedPoint) {
+            if constexpr (std::is_same_v<Layout, vectors_in_lanes> && FixedGroups == 0) {
                 d_channel.sum_parts();
             }
             d_algorithm.prepare(d_channel);
             const fault state = d_channel.full_rank() ? fault::none : fault::rank_deficient;
             while (first < end) {
-                const size_t count = std::min(Layout::group_size, end - first);
+                const size_t count = std::min(groups_at_once * Layout::group_size, end - first);
                 if (Layout::group_size > 1) {
-                    d_group.prefetch.then({ work.x + first * d_link.antennas,
+                    prefetch.then({ work.x + first * d_link.antennas,
                                             count * d_link.antennas * sizeof(*work.x) });
                 }
-                faults += precode_group<Layout>(work, first, count, state);
+                faults += precode_groups<Layout>(work, first, count, state);
                 first += count;
             }
         }
@@ -142,28 +154,44 @@ private:
     }
 
     template <class Layout>
-    size_t precode_group(const batch& work, size_t first, size_t count, fault state)
+    size_t precode_groups(const batch& work, size_t first, size_t count, fault state)
     {
-        read_symbols<Layout>(work.symbols + first * d_link.users, count);
-        d_algorithm.template precode<Layout>(d_channel, d_group);
-        if (work.beta != nullptr) {
-            write_beta(
-                d_algorithm.template beta<Layout>(d_channel, d_group), count, work.beta + first);
+        const size_t end = first + count;
+        const auto start_of = [&](size_t index) { return std::min(first + index * Layout::group_size, end); };
+        for (size_t index = 0; index < groups_at_once; ++index) {
+            read_symbols<Layout>(work.symbols + start_of(index) * d_link.users, start_of(index + 1) - start_of(index), d_groups[index]);
         }
-        std::complex<float>* x = work.x + first * d_link.antennas;
-        if constexpr (FixedPoint) {
-            d_algorithm.write(count, x);
+        if constexpr (FixedGroups > 0) {
+            d_algorithm.precode(d_channel, d_groups.data(), work.beta != nullptr);
         } else {
-            Layout::write(d_group.x.data(),
-                          d_algorithm.amplitude(),
-                          count,
-                          d_link.antennas,
-                          x,
-                          d_link.antennas);
+            d_algorithm.template precode<Layout>(d_channel, d_groups[0]);
+        }
+        size_t faults = 0;
+        for (size_t index = 0; index < groups_at_once; ++index) {
+            faults += write_group<Layout>(work, index, start_of(index), start_of(index + 1) - start_of(index), state);
+        }
+        return faults;
+    }
+
+    template <class Layout>
+    size_t write_group(const batch& work, size_t index, size_t first, size_t count, fault state)
+    {
+        group& vectors = d_groups[index];
+        std::complex<float>* x = work.x + first * d_link.antennas;
+        if constexpr (FixedGroups > 0) {
+            if (work.beta != nullptr) {
+                write_beta(d_algorithm.beta(index, vectors), vectors, count, work.beta + first);
+            }
+            d_algorithm.write(index, count, x);
+        } else {
+            if (work.beta != nullptr) {
+                write_beta(d_algorithm.template beta<Layout>(d_channel, vectors), vectors, count, work.beta + first);
+            }
+            Layout::write(vectors.x.data(), d_algorithm.amplitude(), count, d_link.antennas, x, d_link.antennas);
         }
         size_t faults = 0;
         for (size_t i = 0; i < count; ++i) {
-            const fault found = d_group.length.data()[i] > 0.0F ? state : fault::bad_symbols;
+            const fault found = vectors.length.data()[i] > 0.0F ? state : fault::bad_symbols;
             faults += found != fault::none ? 1 : 0;
             if (found == fault::bad_symbols) {
                 silence(work, first + i, first + i + 1);
@@ -176,12 +204,12 @@ private:
     }
 
     template <class Layout>
-    void read_symbols(const std::complex<float>* from, size_t count)
+    void read_symbols(const std::complex<float>* from, size_t count, group& vectors) const
     {
-        float* symbols = d_group.symbols.data();
+        float* symbols = vectors.symbols.data();
         Layout::read(from, count, d_link.users, symbols);
         vec energy = splat(0.0F);
-        if constexpr (FixedPoint) {
+        if constexpr (FixedGroups > 0) {
             for (size_t user = 0; user < d_link.users; ++user) {
                 energy = energy + norm<reproducible_rounding>(load_block(symbols, user));
             }
@@ -191,20 +219,20 @@ private:
         const auto good = has_usable_energy(energy);
         const vec length = hn::Sqrt(energy);
         const vec inverse = splat(1.0F) / length;
-        store_block(d_group.length.data(), 0, zero_unless(good, { length, length }));
+        store_block(vectors.length.data(), 0, zero_unless(good, { length, length }));
         for (size_t block = 0; block < Layout::count(d_link.users); ++block) {
             const cvec value = load_block(symbols, block);
             store_block(symbols, block, zero_unless(good, value));
-            store_block(d_group.direction.data(), block, zero_unless(good, inverse * value));
+            store_block(vectors.direction.data(), block, zero_unless(good, inverse * value));
         }
     }
 
-    HWY_INLINE void write_beta(const cvec& inner, size_t count, std::complex<float>* to) const
+    HWY_INLINE void write_beta(const cvec& inner, const group& vectors, size_t count, std::complex<float>* to) const
     {
         const cvec beta =
             splat(d_channel.scale()) * (splat(1.0F / d_algorithm.amplitude()) * inner);
         const auto finite = hn::And(hn::IsFinite(beta.re), hn::IsFinite(beta.im));
-        const auto wanted = hn::Gt(load_block(d_group.length.data(), 0).re, splat(0.0F));
+        const auto wanted = hn::Gt(load_block(vectors.length.data(), 0).re, splat(0.0F));
         HWY_ALIGN float block[2 * lanes];
         store_block(block, 0, zero_unless(hn::And(finite, wanted), beta));
         for (size_t i = 0; i < count; ++i) {
@@ -231,7 +259,7 @@ private:
 
     downlink d_link;
     channel d_channel;
-    group d_group;
+    std::vector<group> d_groups;
     Algorithm d_algorithm;
 };
 

@@ -73,7 +73,7 @@ struct product_scale {
 
 /// A matrix in bytes, with a scale for each user and for each antenna, and the vectors e that its
 /// adjoint is applied to. By Cauchy-Schwarz, their norms keep every product within 16 bits.
-template <bool Dot>
+template <bool Dot, size_t Groups>
 class adjoint_matrix
 {
 public:
@@ -86,7 +86,7 @@ public:
           d_offsets(allocate_zeros<std::int16_t>(2 * d_width)),
           d_weights(allocate_zeros<std::int16_t>(d_width)),
           d_column_units(allocate_zeros<float>(d_width)), d_row_peaks(link.users),
-          d_row_scales(link.users), d_errors(allocate_zeros<std::int32_t>(planes * lanes * d_depth))
+          d_row_scales(link.users), d_errors(operands<Groups>::allocate(d_depth))
     {
     }
 
@@ -104,9 +104,9 @@ public:
         }
     }
 
-    /// Rounds e = error(user), with `scratch` for as many blocks.
+    /// Rounds a group's e = error(user), with `scratch` for as many blocks.
     template <class Error>
-    HWY_INLINE product_scale take(const Error& error, float* scratch)
+    HWY_INLINE product_scale take(size_t group, const Error& error, float* scratch)
     {
         const size_t users = d_users;
         const float* row_peaks = d_row_peaks.data();
@@ -122,7 +122,7 @@ public:
         const vec length = hn::Sqrt(energy);
         const vec unit = quantizer.unit(peak, length);
         const vec scale = vector_quantizer::scale(unit);
-        std::int32_t* errors = d_errors.get();
+        const operands<Groups> errors{ d_errors.get() };
         for (size_t first = 0; first < users; first += users_in_word) {
             const auto word = [&](size_t part) ONEBIT_INLINE {
                 const words bytes = join_users([&](size_t i) ONEBIT_INLINE {
@@ -133,74 +133,77 @@ public:
                 });
                 return Dot ? bytes : join_halves(bytes, bytes);
             };
-            store_operands(errors, first / users_in_word, word(0), word(1));
+            errors.store(first / users_in_word, group, false, word(0));
+            errors.store(first / users_in_word, group, true, word(1));
         }
         return { splat(d_full_scale) * unit, splat(d_longest_column) * length };
     }
 
-    /// Calls finish(quad, re, im) with m^H e times gain / 2^15, for each four antennas. It may
-    /// overshoot by one quad. `finish` should capture by value.
-    template <class Finish>
-    HWY_INLINE void multiply(words gain, Finish finish, lookahead& prefetch) const
+    /// Replaces each quad of x by the signed bytes shape(group, step, old). `step` is that part of
+    /// m^H e times the group's gain / 2^15, and `old` has its offset. `shape` should capture by value.
+    template <class Shape>
+    HWY_INLINE void multiply(const words (&gain)[Groups], operands<Groups> x, Shape shape, lookahead& prefetch) const
     {
-        const words gains = join_halves(gain, gain);
+        words gains[Groups];
+        for (size_t group = 0; group < Groups; ++group) {
+            gains[group] = join_halves(gain[group], gain[group]);
+        }
         const size_t depth = d_depth;
+        const size_t width = d_width;
         const entry* entries = d_entries.get();
-        const std::int16_t* re_offsets = d_offsets.get();
-        const std::int16_t* im_offsets = re_offsets + d_width;
+        const std::int16_t* offsets = d_offsets.get();
         const std::int16_t* weights = d_weights.get();
         const std::int32_t* errors = d_errors.get();
-        lookahead::share ahead = prefetch.take(2 * d_quads);
+        lookahead::share ahead = prefetch.take(2 * Groups * d_quads);
         for_each_tile<tile>(0, d_quads, [&](auto size, size_t first) ONEBIT_INLINE {
             constexpr size_t quads = decltype(size)::value;
             constexpr size_t count = 4 * quads / antennas_in_word;
-            words sums[count][planes];
-            ONEBIT_UNROLL
-            for (size_t i = 0; i < count; ++i) {
-                sums[i][to_both] = splat_word(0);
-                sums[i][to_re] =
-                    Dot ? splat_word(0) : broadcast_word(re_offsets + 4 * first + 2 * i);
-                sums[i][to_im] =
-                    Dot ? splat_word(0) : broadcast_word(im_offsets + 4 * first + 2 * i);
-            }
-            const entry* row = entries + place_of(4 * first, depth);
-            const std::int32_t* e = errors;
-            size_t left = depth;
-            do {
-                ONEBIT_UNROLL
-                for (size_t p = 0; p < planes; ++p, row += line, e += lanes) {
-                    const words operand = in_register(load_words(e, 0));
-                    ONEBIT_UNROLL
-                    for (size_t i = 0; i < count; ++i) {
-                        sums[i][p] = add_byte_products<Dot>(
-                            sums[i][p], operand, broadcast_word(row + i * antennas_in_word));
-                    }
+            product_sums<Dot, count, Groups> sums;
+            const entry* top = entries + place_of(4 * first, depth);
+            const auto add_plane = [&](plane p) ONEBIT_INLINE {
+                const auto add = [&](auto fresh, size_t word) ONEBIT_INLINE {
+                    const entry* row = top + (word * planes + p) * line;
+                    sums.template add<decltype(fresh)::value>(errors + lanes * x.place(word, p, 0), [&](size_t i) ONEBIT_INLINE { return row + i * antennas_in_word; });
+                };
+                p == to_both ? add(std::true_type{}, 0) : add(std::false_type{}, 0);
+                for (size_t word = 1; word < depth; ++word) {
+                    add(std::false_type{}, word);
                 }
-            } while (--left > 0);
-            const auto halves = [&](size_t pair,
-                                    plane own,
-                                    const std::int16_t* offsets) ONEBIT_INLINE {
+            };
+            const auto step = [&](size_t pair, size_t group, bool imaginary) ONEBIT_INLINE {
                 const size_t antenna = 4 * first + 2 * pair;
                 words sum;
                 if constexpr (Dot) {
-                    sum = add_halves(
-                        join_halves(sums[2 * pair][to_both] + sums[2 * pair][own],
-                                    sums[2 * pair + 1][to_both] + sums[2 * pair + 1][own]),
-                        broadcast_word(offsets + antenna));
+                    sum = join_halves(sums(2 * pair, group), sums(2 * pair + 1, group));
                 } else {
-                    sum = add_halves(sums[pair][to_both], sums[pair][own]);
+                    sum = sums(pair, group);
                 }
-                return scale_halves(sum, scale_halves(gains, broadcast_word(weights + antenna)));
+                sum = add_halves(sum, broadcast_word(offsets + (imaginary ? width : 0) + antenna));
+                return scale_halves(sum, scale_halves(gains[group], broadcast_word(weights + antenna)));
             };
+            HWY_ALIGN std::int32_t common[count * Groups * lanes];
+            add_plane(to_both);
+            sums.save(common);
             ONEBIT_UNROLL
-            for (size_t i = 0; i < quads; ++i) {
-                finish(first + i,
-                       quad_parts{ halves(2 * i, to_re, re_offsets),
-                                   halves(2 * i + 1, to_re, re_offsets) },
-                       quad_parts{ halves(2 * i, to_im, im_offsets),
-                                   halves(2 * i + 1, to_im, im_offsets) });
-                ahead.step();
-                ahead.step();
+            for (size_t part = 0; part < 2; ++part) {
+                const bool imaginary = part > 0;
+                if (imaginary) {
+                    sums.restore(common);
+                }
+                add_plane(imaginary ? to_im : to_re);
+                words bytes[quads * Groups];
+                ONEBIT_UNROLL
+                for (size_t i = 0; i < quads * Groups; ++i) {
+                    const size_t quad = i / Groups;
+                    const size_t group = i % Groups;
+                    const quad_parts parts{ step(2 * quad, group, imaginary), step(2 * quad + 1, group, imaginary) };
+                    bytes[i] = shape(group, parts, x.load(first + quad, group, imaginary));
+                }
+                ONEBIT_UNROLL
+                for (size_t i = 0; i < quads * Groups; ++i) {
+                    x.store(first + i / Groups, i % Groups, imaginary, bytes[i]);
+                    ahead.step();
+                }
             }
         });
     }
@@ -209,7 +212,7 @@ private:
     // With dot products each antenna has sums of its own. Without, each pair has.
     static constexpr size_t users_in_word = Dot ? 4 : 2;
     static constexpr size_t antennas_in_word = 4 / users_in_word;
-    static constexpr size_t tile = tile_size / users_in_word; ///< quads
+    static constexpr size_t tile = std::min(sums_in_registers / Groups / users_in_word, size_t{ 4 }); ///< quads
     static constexpr size_t line = 16;                        ///< antennas
 
     /// One antenna's bytes of one plane, for `users_in_word` users.
@@ -304,33 +307,17 @@ private:
     aligned_array<float> d_column_units;
     std::vector<float> d_row_peaks;
     std::vector<float> d_row_scales;
-    aligned_array<std::int32_t> d_errors; ///< [depth][plane]
+    aligned_array<std::int32_t> d_errors;
     float d_full_scale = 0.0F;            ///< for an e whose unit is 1
     float d_longest_column = 0.0F;
 };
 
-/// The bytes of a quad of x from its halves: their product with factor / 2^15, clipped to +-level.
-class clipper
+/// The signed bytes of a quad of x: its halves times factors / 2^15, within the bytes low and high.
+HWY_INLINE words clipped(const quad_parts& parts, words factors, words low, words high)
 {
-public:
-    HWY_INLINE clipper(words factor, int level)
-        : d_factor(join_halves(factor, factor)), d_high(splat_bytes(level)),
-          d_low(splat_bytes(-level))
-    {
-    }
-
-    HWY_INLINE words operator()(const quad_parts& parts) const
-    {
-        const words bytes =
-            pack_bytes(scale_halves(parts.first, d_factor), scale_halves(parts.second, d_factor));
-        return max_bytes(min_bytes(bytes, d_high), d_low);
-    }
-
-private:
-    words d_factor;
-    words d_high;
-    words d_low;
-};
+    const words bytes = pack_bytes(scale_halves(parts.first, factors), scale_halves(parts.second, factors));
+    return max_bytes(min_bytes(bytes, high), low);
+}
 
 /// The halves of a quad's signed bytes, times `gain`.
 HWY_INLINE quad_parts unpacked(words bytes, int gain)

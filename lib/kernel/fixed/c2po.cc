@@ -30,12 +30,15 @@ template <bool Dot>
 class fixed_c2po
 {
 public:
+    /// 16 vectors at a time, where that takes no more than two.
+    static constexpr size_t groups = lanes < 16 ? 2 : 1;
+
     fixed_c2po(const downlink& link, fixed_c2po_settings settings)
         : d_link(link), d_settings(std::move(settings)), d_level(largest_of(d_settings.bits.x)),
           d_forward(link, d_settings.bits.channel),
           d_adjoint(link, d_settings.bits.channel, d_settings.bits.error),
-          d_x(allocate_iterate(link.antennas)), d_signs(link.antennas, sign_place),
-          d_y(forward_matrix::allocate_result(link.users)), d_units(link.users), d_factor(1)
+          d_x(operands<groups>::allocate(divide_up(link.antennas, 4))), d_signs(link.antennas, groups, sign_place),
+          d_y(forward_matrix::allocate_result(link.users, groups)), d_units(link.users), d_factor(groups)
     {
     }
 
@@ -53,60 +56,70 @@ public:
 
     /// The largest integer of x stands for `range` times the clip level. That is 1 unless x is sure
     /// to be smaller, so that symbols or channels of a small scale keep their bits.
-    template <class Layout>
-    void precode(const channel& link, group& vectors)
+    void precode(const channel& link, group* vectors, bool with_beta)
     {
         const vec one = splat(1.0F);
         const auto level = static_cast<float>(d_level);
         const size_t last = d_settings.tau.size() - 1;
-        const vec length = load_block(vectors.length.data(), 0).re;
+        lookahead& prefetch = vectors[0].prefetch;
+        vec range[groups];
+        words step[groups];
+        words factor[groups];
 
-        const vec start = splat(d_settings.rho[0] * d_gain / d_settings.clip) * length;
-        const product_scale first = first_step(link.gram(), vectors);
-        const vec full = bounded(start * first.full);
-        vec range = hn::IfThenElseZero(hn::Gt(hn::Abs(full), splat(0.0F)),
-                                       hn::Min(hn::Abs(bounded(start * first.largest)), one));
-        if (last == 0) {
-            finish<true>(splat_word(32767), vectors);
-        } else {
-            update<true>(splat_word(32767), ratio(splat(level) * full, range), vectors);
+        for (size_t g = 0; g < groups; ++g) {
+            const vec start = splat(d_settings.rho[0] * d_gain / d_settings.clip) * load_block(vectors[g].length.data(), 0).re;
+            const product_scale scale = first_step(link.gram(), g, vectors[g]);
+            const vec full = bounded(start * scale.full);
+            range[g] = hn::IfThenElseZero(hn::Gt(hn::Abs(full), splat(0.0F)), hn::Min(hn::Abs(bounded(start * scale.largest)), one));
+            step[g] = splat_word(32767);
+            factor[g] = ratio(splat(level) * full, range[g]);
         }
+        last == 0 ? finish<true>(step, prefetch) : update<true>(step, factor, prefetch);
+
         for (size_t t = 1; t <= last; ++t) {
-            const product_scale scale = next_step(vectors);
-            const words step = nearest_half(bounded(splat(step_unit * weight(t)) * scale.full));
-            const vec grown = splat(d_settings.rho[t]) * range;
-            const vec growth = one + hn::Abs(bounded(splat(weight(t) / level) * scale.largest));
-            range = hn::Min(hn::Abs(grown) * growth, one);
-            if (t == last) {
-                finish<false>(step, vectors);
-            } else {
-                update<false>(step, ratio(splat(32768.0F / step_unit) * grown, range), vectors);
+            d_forward.multiply<Dot>(x(), d_y.get());
+            cvec along[groups];
+            for (size_t g = 0; g < groups; ++g) {
+                along[g] = receive(g, vectors[g]);
             }
+            for (size_t g = 0; g < groups; ++g) {
+                const product_scale scale = d_adjoint.take(g, interference(vectors[g], along[g]), vectors[g].y.data());
+                const vec grown = splat(d_settings.rho[t]) * range[g];
+                const vec growth = one + hn::Abs(bounded(splat(weight(t) / level) * scale.largest));
+                range[g] = hn::Min(hn::Abs(grown) * growth, one);
+                step[g] = nearest_half(bounded(splat(step_unit * weight(t)) * scale.full));
+                factor[g] = ratio(splat(32768.0F / step_unit) * grown, range[g]);
+            }
+            t == last ? finish<false>(step, prefetch) : update<false>(step, factor, prefetch);
         }
+
         // A vector of zeros stays zero, as in float.
-        const vec last_sign = sign(splat(d_settings.rho[last]));
-        hn::Store(
-            hn::IfThenElseZero(hn::Gt(range, splat(0.0F)), last_sign), floats{}, d_factor.data());
+        for (size_t g = 0; g < groups; ++g) {
+            const vec sent = hn::IfThenElseZero(hn::Gt(range[g], splat(0.0F)), sign(splat(d_settings.rho[last])));
+            store_block(d_factor.data(), g, { sent, sent });
+        }
+        if (with_beta) {
+            d_forward.multiply<Dot>(x(), d_y.get());
+        }
     }
 
     /// matched_beta, with the rounded channel.
-    template <class Layout>
-    cvec beta(const channel& /*link*/, group& vectors)
+    cvec beta(size_t index, group& vectors) const
     {
-        const cvec along = receive(vectors);
+        const cvec along = receive(index, vectors);
         const vec length = load_block(vectors.length.data(), 0).re;
-        return (factor() * length / norm<exact>(along)) * cvec(along.re, hn::Neg(along.im));
+        return (load_block(d_factor.data(), index).re * length / norm<exact>(along)) * cvec(along.re, hn::Neg(along.im));
     }
 
     float amplitude() const { return d_link.one_bit_amplitude(); }
 
-    void write(size_t vectors, std::complex<float>* x) const
+    void write(size_t index, size_t vectors, std::complex<float>* to) const
     {
-        d_signs.write(splat(amplitude()) * factor(), vectors, x);
+        d_signs.write(index, splat(amplitude()) * load_block(d_factor.data(), index).re, vectors, to);
     }
 
 private:
-    vec factor() const { return hn::Load(floats{}, d_factor.data()); }
+    operands<groups> x() const { return { d_x.get() }; }
 
     float weight(size_t t) const
     {
@@ -150,21 +163,16 @@ private:
         };
     }
 
-    /// y = h x, in the units of x.
-    HWY_INLINE cvec receive(group& vectors)
+    /// store_received of the last product h x, in the units of x.
+    HWY_INLINE cvec receive(size_t index, group& vectors) const
     {
-        d_forward.multiply<Dot>(d_x.get(), d_y.get());
-        return store_received(
-            vectors, [units = d_units.data(), y = d_y.get()](size_t user) ONEBIT_INLINE {
-                return splat(units[user]) * cvec(as_float(load_words(y, 2 * user)),
-                                                 as_float(load_words(y, 2 * user + 1)));
-            });
+        return store_received(vectors, [units = d_units.data(), y = d_y.get() + index * lanes](size_t user) ONEBIT_INLINE {
+            return splat(units[user]) * cvec(as_float(load_words(y, 2 * user * groups)), as_float(load_words(y, (2 * user + 1) * groups)));
+        });
     }
 
-    // These two hand the adjoint its vector.
-
-    /// As in float, the Gram matrix saves the first two products.
-    HWY_NOINLINE product_scale first_step(const matrix& gram, group& vectors)
+    /// Hands the adjoint its first vector. As in float, the Gram matrix saves two products.
+    HWY_NOINLINE product_scale first_step(const matrix& gram, size_t index, group& vectors)
     {
         const float* direction = vectors.direction.data();
         float* y = vectors.y.data();
@@ -185,13 +193,8 @@ private:
         const auto error = [&](size_t user) ONEBIT_INLINE {
             return kept * load_block(direction, user) + step * rest(user);
         };
-        const product_scale scale = d_adjoint.take(error, y);
+        const product_scale scale = d_adjoint.take(index, error, y);
         return { splat(size) * scale.full, splat(size) * scale.largest };
-    }
-
-    HWY_NOINLINE product_scale next_step(group& vectors)
-    {
-        return d_adjoint.take(interference(vectors, receive(vectors)), vectors.y.data());
     }
 
     /// Adds a quad of x to its step, unless this is the first.
@@ -208,52 +211,45 @@ private:
 
     /// x <- clip(factor (x + step h^H e))
     template <bool First>
-    HWY_NOINLINE void update(words step, words factor, group& vectors)
+    HWY_NOINLINE void update(const words (&step)[groups], const words (&factor)[groups], lookahead& prefetch)
     {
-        d_adjoint.multiply(
-            step,
-            [x = d_x.get(), clipped = clipper(factor, d_level)](
-                size_t quad, const quad_parts& re, const quad_parts& im) ONEBIT_INLINE {
-                store_operands(x,
-                               quad,
-                               clipped(with_old<First>(load_re(x, quad), re)),
-                               clipped(with_old<First>(load_im(x, quad), im)));
+        words factors[groups];
+        for (size_t g = 0; g < groups; ++g) {
+            factors[g] = join_halves(factor[g], factor[g]);
+        }
+        d_adjoint.multiply(step, x(),
+            [&factors, low = splat_bytes(-d_level), high = splat_bytes(d_level)](size_t g, const quad_parts& change, words old) ONEBIT_INLINE {
+                return clipped(with_old<First>(old, change), factors[g], low, high);
             },
-            vectors.prefetch);
+            prefetch);
     }
 
     /// x <- sign(x + step h^H e)
     template <bool First>
-    HWY_NOINLINE void finish(words step, group& vectors)
+    HWY_NOINLINE void finish(const words (&step)[groups], lookahead& prefetch)
     {
-        std::int32_t* x = d_x.get();
-        d_adjoint.multiply(
-            step,
-            [x](size_t quad, const quad_parts& re, const quad_parts& im) ONEBIT_INLINE {
-                const auto signs = [](const quad_parts& parts) ONEBIT_INLINE {
-                    return hn::Or(
-                        negative_parts<std::int8_t>(pack_bytes(parts.first, parts.second)),
-                        splat_bytes(1));
-                };
-                store_operands(x,
-                               quad,
-                               signs(with_old<First>(load_re(x, quad), re)),
-                               signs(with_old<First>(load_im(x, quad), im)));
+        const operands<groups> signs = x();
+        d_adjoint.multiply(step, signs,
+            [](size_t, const quad_parts& change, words old) ONEBIT_INLINE {
+                const quad_parts parts = with_old<First>(old, change);
+                return hn::Or(negative_parts<std::int8_t>(pack_bytes(parts.first, parts.second)), splat_bytes(1));
             },
-            vectors.prefetch);
+            prefetch);
 
         // With the offset, -1 has its five low bits set, and 1 has only the lowest.
         constexpr size_t quads_in_word = sign_bits::antennas_in_word / 4;
-        std::int32_t* bits = d_signs.data();
-        for (size_t word = 0, end = d_signs.words_in_vector(); word < end; ++word) {
-            words re = splat_word(0);
-            words im = splat_word(0);
-            ONEBIT_UNROLL
-            for (size_t i = 0; i < quads_in_word; ++i) {
-                re = hn::OrAnd(re, load_re(x, quads_in_word * word + i), splat_bytes(2 << i));
-                im = hn::OrAnd(im, load_im(x, quads_in_word * word + i), splat_bytes(2 << i));
+        for (size_t g = 0; g < groups; ++g) {
+            std::int32_t* bits = d_signs.data(g);
+            for (size_t word = 0, end = d_signs.words_in_vector(); word < end; ++word) {
+                words re = splat_word(0);
+                words im = splat_word(0);
+                ONEBIT_UNROLL
+                for (size_t i = 0; i < quads_in_word; ++i) {
+                    re = hn::OrAnd(re, signs.load(quads_in_word * word + i, g, false), splat_bytes(2 << i));
+                    im = hn::OrAnd(im, signs.load(quads_in_word * word + i, g, true), splat_bytes(2 << i));
+                }
+                store_words(bits, word, hn::Or(hn::ShiftRight<1>(re), hn::ShiftLeft<3>(im)));
             }
-            store_words(bits, word, hn::Or(hn::ShiftRight<1>(re), hn::ShiftLeft<3>(im)));
         }
     }
 
@@ -268,7 +264,7 @@ private:
     fixed_c2po_settings d_settings;
     int d_level; ///< the largest integer of x
     forward_matrix d_forward;
-    adjoint_matrix<Dot> d_adjoint;
+    adjoint_matrix<Dot, groups> d_adjoint;
     aligned_array<std::int32_t> d_x;
     sign_bits d_signs;
     aligned_array<std::int32_t> d_y;

@@ -51,12 +51,11 @@ template <template <bool> class Algorithm, class Settings>
 std::unique_ptr<engine>
 make_fixed_driver(const downlink& link, const Settings& settings, bool dot_products)
 {
-    if (dot_products) {
-        return std::make_unique<driver<Algorithm<may_have_dot_products>, false, true>>(
-            link, settings, copy_with_reproducible_gram);
-    }
-    return std::make_unique<driver<Algorithm<false>, false, true>>(
-        link, settings, copy_with_reproducible_gram);
+    const auto make = [&](auto dot) -> std::unique_ptr<engine> {
+        using algorithm = Algorithm<decltype(dot)::value>;
+        return std::make_unique<driver<algorithm, false, algorithm::groups>>(link, settings, copy_with_reproducible_gram);
+    };
+    return dot_products ? make(std::bool_constant<may_have_dot_products>{}) : make(std::false_type{});
 }
 
 } // namespace gr::onebit::kernel::HWY_NAMESPACE

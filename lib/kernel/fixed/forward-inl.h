@@ -37,10 +37,10 @@ public:
     {
     }
 
-    /// Room for the result of `multiply`, [user][re, im].
-    static aligned_array<std::int32_t> allocate_result(size_t users)
+    /// Room for the result of `multiply`, [user][re, im][group].
+    static aligned_array<std::int32_t> allocate_result(size_t users, size_t groups)
     {
-        return allocate_zeros<std::int32_t>(2 * lanes * round_up(users, tile_size));
+        return allocate_zeros<std::int32_t>(2 * groups * lanes * round_up(users, 2));
     }
 
     /// No row's scale is to exceed `largest_scale`.
@@ -65,19 +65,19 @@ public:
     float scale(size_t user) const { return d_scales[user]; }
 
     /// y = h x
-    template <bool Dot>
-    HWY_NOINLINE void multiply(const std::int32_t* x, std::int32_t* y) const
+    template <bool Dot, size_t Groups>
+    HWY_NOINLINE void multiply(operands<Groups> x, std::int32_t* y) const
     {
         const size_t quads = d_quads;
         const size_t stride = d_line_bytes;
         const std::int32_t* offsets = d_offsets.data();
         const std::int8_t* entries = d_entries.get();
-        for_each_tile(0, d_users, [&](auto tile, size_t first) ONEBIT_INLINE {
+        for_each_tile<std::min<size_t>(sums_in_registers / Groups, 8)>(0, d_users, [&](auto tile, size_t first) ONEBIT_INLINE {
             constexpr size_t rows = decltype(tile)::value;
-            std::int32_t* totals = y + 2 * lanes * first;
+            std::int32_t* totals = y + 2 * Groups * lanes * first;
             ONEBIT_UNROLL
-            for (size_t i = 0; i < 2 * rows; ++i) {
-                store_words(totals, i, splat_word(offsets[2 * first + i]));
+            for (size_t i = 0; i < 2 * Groups * rows; ++i) {
+                store_words(totals, i, splat_word(offsets[2 * first + i / Groups]));
             }
             const std::int8_t* top = entries + first * row_bytes;
             if constexpr (Dot) {
@@ -104,40 +104,39 @@ private:
         return antenna / line * line_bytes + antenna % line;
     }
 
-    template <bool Dot, size_t Rows, size_t Step>
-    static HWY_INLINE void add_sums(const std::int8_t* top,
-                                    size_t stride,
-                                    const std::int32_t* x,
-                                    size_t quad,
-                                    size_t end,
-                                    std::int32_t* totals)
+    /// Adds every `Step`th quad from `first` on to the totals.
+    template <bool Dot, size_t Rows, size_t Step, size_t Groups>
+    static HWY_INLINE void add_sums(const std::int8_t* top, size_t stride, operands<Groups> x, size_t first, size_t end, std::int32_t* totals)
     {
-        words sums[Rows][planes];
-        ONEBIT_UNROLL
-        for (size_t i = 0; i < Rows * planes; ++i) {
-            sums[i / planes][i % planes] = splat_word(0);
-        }
-        const std::int8_t* column = top + place_of(4 * quad, stride);
-        do {
-            ONEBIT_UNROLL
-            for (size_t p = 0; p < planes; ++p) {
-                const words operand = in_register(load_words(x, planes * quad + p));
-                ONEBIT_UNROLL
-                for (size_t i = 0; i < Rows; ++i) {
-                    const words factors = broadcast_word(column + i * row_bytes + p * line);
-                    sums[i][p] = add_byte_products<Dot>(sums[i][p], operand, factors);
-                }
+        product_sums<Dot, Rows, Groups> sums;
+        const auto add_plane = [&](plane p) ONEBIT_INLINE {
+            size_t quad = first;
+            const std::int8_t* column = top + place_of(4 * quad, stride) + p * line;
+            const auto add = [&](auto fresh) ONEBIT_INLINE {
+                sums.template add<decltype(fresh)::value>(x.array + lanes * x.place(quad, p, 0), [&](size_t i) ONEBIT_INLINE { return column + i * row_bytes; });
+                quad += Step;
+                column = Step == 1 ? top + place_of(4 * quad, stride) + p * line : column + stride;
+            };
+            p == to_both ? add(std::true_type{}) : add(std::false_type{});
+            while (quad < end) {
+                add(std::false_type{});
             }
-            quad += Step;
-            column = Step == 1 ? top + place_of(4 * quad, stride) : column + stride;
-        } while (quad < end);
+        };
+        HWY_ALIGN std::int32_t common[Rows * Groups * lanes];
+        add_plane(to_both);
+        sums.save(common);
         ONEBIT_UNROLL
-        for (size_t i = 0; i < 2 * Rows; ++i) {
-            const words both = sums[i / 2][to_both];
-            const words own = sums[i / 2][i % 2 == 0 ? to_re : to_im];
-            const words sum =
-                Dot ? both + own : half_products(add_halves(both, own), splat_halves(1));
-            store_words(totals, i, load_words(totals, i) + sum);
+        for (size_t part = 0; part < 2; ++part) {
+            if (part > 0) {
+                sums.restore(common);
+            }
+            add_plane(part == 0 ? to_re : to_im);
+            ONEBIT_UNROLL
+            for (size_t i = 0; i < Rows * Groups; ++i) {
+                const words sum = sums(i / Groups, i % Groups);
+                const size_t place = (i / Groups * 2 + part) * Groups + i % Groups;
+                store_words(totals, place, load_words(totals, place) + (Dot ? sum : half_products(sum, splat_halves(1))));
+            }
         }
     }
 

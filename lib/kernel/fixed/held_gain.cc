@@ -69,16 +69,18 @@ template <bool Dot>
 class fixed_held_gain
 {
 public:
+    static constexpr size_t groups = 1;
+
     fixed_held_gain(const downlink& link, const fixed_held_gain_settings& settings)
         : d_link(link), d_bits(settings.bits), d_channel(link, settings),
           d_forward(link, d_bits.channel),
           d_inverse(link, d_bits.channel, std::min(d_bits.error, longest_error_bits)),
-          d_table(link, d_bits.channel), d_start(allocate_iterate(link.antennas)),
-          d_signs(link.antennas,
+          d_table(link, d_bits.channel), d_start(operands<1>::allocate(divide_up(link.antennas, 4))),
+          d_signs(link.antennas, 1,
                   [](unsigned antenna, bool imaginary) { return antenna + (imaginary ? 16 : 0); }),
           d_x(allocate_zeros<std::int32_t>(
               lanes * (round_up(link.antennas, sign_bits::antennas_in_word) + 2))),
-          d_aim(forward_matrix::allocate_result(link.users)),
+          d_aim(forward_matrix::allocate_result(link.users, 1)),
           d_residual(allocate_zeros<std::int32_t>(lanes * round_up(link.users, user_tile)))
     {
     }
@@ -93,9 +95,9 @@ public:
         d_table.load(link.h(), d_forward, d_channel);
     }
 
-    template <class Layout>
-    void precode(const channel& /*link*/, group& vectors)
+    void precode(const channel& /*link*/, group* only, bool /*with_beta*/)
     {
+        group& vectors = *only;
         const held_gain_settings& settings = d_channel.settings();
         start(vectors);
         for (size_t t = 0; t < settings.tau.size(); ++t) {
@@ -114,17 +116,16 @@ public:
         gather_signs();
     }
 
-    template <class Layout>
-    cvec beta(const channel& /*link*/, group& /*vectors*/) const
+    cvec beta(size_t /*index*/, group& /*vectors*/) const
     {
         return { splat(1.0F / d_channel.gain()), splat(0.0F) };
     }
 
     float amplitude() const { return d_link.one_bit_amplitude(); }
 
-    void write(size_t vectors, std::complex<float>* x) const
+    void write(size_t index, size_t vectors, std::complex<float>* x) const
     {
-        d_signs.write(splat(amplitude()), vectors, x);
+        d_signs.write(index, splat(amplitude()), vectors, x);
     }
 
 private:
@@ -137,23 +138,30 @@ private:
             return splat(d_channel.gain()) * load_block(vectors.symbols.data(), user);
         };
         const vec drive = splat(std::min(x_unit * d_channel.settings().start, 1e6F));
-        const words factor = nearest_half(drive * d_inverse.take(aim, vectors.y.data()).full);
+        const words factor = nearest_half(drive * d_inverse.take(0, aim, vectors.y.data()).full);
+        const operands<1> bytes{ d_start.get() };
         d_inverse.multiply(
-            splat_word(32767),
-            [bytes = d_start.get(), x = d_x.get(), snapped = clipper(factor, x_unit)](
-                size_t quad, const quad_parts& re, const quad_parts& im) ONEBIT_INLINE {
-                const words real = snapped(re);
-                const words imaginary = snapped(im);
-                store_operands(bytes, quad, real, imaginary);
-                const auto store_pair = [x](size_t antenna, words low, words high) ONEBIT_INLINE {
-                    store_words(x, antenna + 1, join_halves(low, high));
-                    store_words(x, antenna + 2, join_halves(high_half(low), high_half(high)));
-                };
-                store_pair(4 * quad, unpacked(real, 1).first, unpacked(imaginary, 1).first);
-                store_pair(4 * quad + 2, unpacked(real, 1).second, unpacked(imaginary, 1).second);
+            { splat_word(32767) }, bytes,
+            [factors = join_halves(factor, factor)](size_t, const quad_parts& step, words) ONEBIT_INLINE {
+                return clipped(step, factors, splat_bytes(-x_unit), splat_bytes(x_unit));
             },
             vectors.prefetch);
-        d_forward.multiply<Dot>(d_start.get(), d_aim.get());
+        d_forward.multiply<Dot>(bytes, d_aim.get());
+
+        std::int32_t* x = d_x.get() + lanes;
+        for (size_t quad = 0, end = divide_up(d_link.antennas, 4); quad < end; ++quad) {
+            const auto halves = [&](bool imaginary) ONEBIT_INLINE {
+                return unpacked(add_bytes(bytes.load(quad, 0, imaginary), splat_bytes(-operand_offset)), 1);
+            };
+            const auto store_pair = [x](size_t antenna, words re, words im) ONEBIT_INLINE {
+                store_words(x, antenna, join_halves(re, im));
+                store_words(x, antenna + 1, join_halves(high_half(re), high_half(im)));
+            };
+            const quad_parts re = halves(false);
+            const quad_parts im = halves(true);
+            store_pair(4 * quad, re.first, im.first);
+            store_pair(4 * quad + 2, re.second, im.second);
+        }
     }
 
     /// Does what take_aim does.
@@ -272,7 +280,7 @@ private:
     {
         constexpr size_t width = sign_bits::antennas_in_word;
         const std::int32_t* x = d_x.get();
-        std::int32_t* bits = d_signs.data();
+        std::int32_t* bits = d_signs.data(0);
         for (size_t first = 0, antennas = d_link.antennas; first < antennas; first += width) {
             words word = splat_word(0);
             ONEBIT_UNROLL
@@ -288,7 +296,7 @@ private:
     word_lengths d_bits;
     held_gain_channel<reproducible_rounding> d_channel;
     forward_matrix d_forward;
-    adjoint_matrix<Dot> d_inverse;
+    adjoint_matrix<Dot, 1> d_inverse;
     sweep_table d_table;
     aligned_array<std::int32_t> d_start;
     sign_bits d_signs;

@@ -49,33 +49,81 @@ struct coefficient {
     words in[planes];
 };
 
-/// Stores four bytes of real parts and four of imaginary parts as word `index` of each plane.
-HWY_INLINE void store_operands(std::int32_t* array, size_t index, words re, words im)
-{
-    re = add_bytes(re, splat_bytes(operand_offset));
-    im = add_bytes(im, splat_bytes(operand_offset));
-    store_words(array, planes * index + to_both, add_bytes(re, im));
-    store_words(array, planes * index + to_re, im);
-    store_words(array, planes * index + to_im, re);
-}
+/// The operands of `Groups` groups of symbol vectors, as [word][plane][group]. In x a word holds a
+/// quad: antennas 0, 2, 1 and 3 of four.
+template <size_t Groups>
+struct operands {
+    static aligned_array<std::int32_t> allocate(size_t count)
+    {
+        constexpr size_t whole_tiles = 4;
+        return allocate_zeros<std::int32_t>(planes * Groups * lanes * round_up(count, whole_tiles));
+    }
 
-// These two leave the offset on.
-HWY_INLINE words load_re(const std::int32_t* array, size_t index)
-{
-    return load_words(array, planes * index + to_im);
-}
-HWY_INLINE words load_im(const std::int32_t* array, size_t index)
-{
-    return load_words(array, planes * index + to_re);
-}
+    static constexpr size_t place(size_t word, size_t p, size_t group) { return (word * planes + p) * Groups + group; }
 
-/// Room for the operands x of a group. A word holds a quad: antennas 0, 2, 1 and 3 of four.
-inline aligned_array<std::int32_t> allocate_iterate(size_t antennas)
-{
-    constexpr size_t whole_tiles = 8;
-    return allocate_zeros<std::int32_t>(planes * lanes *
-                                        round_up(divide_up(antennas, 4), whole_tiles));
-}
+    /// The bytes of the real or the imaginary parts, with their offset.
+    HWY_INLINE words load(size_t word, size_t group, bool imaginary) const
+    {
+        return load_words(array, place(word, imaginary ? to_re : to_im, group));
+    }
+
+    /// Takes signed bytes. The real parts must come first.
+    HWY_INLINE void store(size_t word, size_t group, bool imaginary, words bytes) const
+    {
+        bytes = add_bytes(bytes, splat_bytes(operand_offset));
+        store_words(array, place(word, imaginary ? to_re : to_im, group), bytes);
+        if (imaginary) {
+            store_words(array, place(word, to_both, group), add_bytes(bytes, load(word, group, false)));
+        }
+    }
+
+    std::int32_t* array;
+};
+
+/// The sums that a product keeps in registers: those of `Count` words of coefficients, for each
+/// group. With two groups each coefficient is loaded half as often, and loads are the limit.
+template <bool Dot, size_t Count, size_t Groups>
+struct product_sums {
+    /// Adds the product of coefficient(i) with each group's operand to sum i.
+    template <bool Fresh, class Coefficient>
+    HWY_INLINE void add(const std::int32_t* operand, const Coefficient& coefficient)
+    {
+        static_assert(Groups == 1 || Groups == 2);
+        const words a = in_register(load_words(operand, 0));
+        const words b = Groups == 1 ? a : in_register(load_words(operand, 1));
+        ONEBIT_UNROLL
+        for (size_t i = 0; i < Count * Groups; i += 2) {
+            const words c = broadcast_word(coefficient(i / Groups));
+            const words d = Groups == 1 ? broadcast_word(coefficient(i + 1)) : c;
+            add_byte_products<Dot, Fresh>(sums[i], a, c, sums[i + 1], b, d);
+        }
+    }
+
+    HWY_INLINE words operator()(size_t i, size_t group) const { return sums[i * Groups + group]; }
+
+    /// Those of `to_both` wait in memory while the other planes take their turns.
+    HWY_INLINE void save(std::int32_t* to) const
+    {
+        ONEBIT_UNROLL
+        for (size_t i = 0; i < Count * Groups; ++i) {
+            store_words(to, i, sums[i]);
+        }
+        asm volatile("" : : "r"(to) : "memory");
+    }
+
+    HWY_INLINE void restore(const std::int32_t* from)
+    {
+        ONEBIT_UNROLL
+        for (size_t i = 0; i < Count * Groups; ++i) {
+            sums[i] = load_words(from, i);
+        }
+    }
+
+    words sums[Count * Groups];
+};
+
+/// How many of those sums fit: half of the registers.
+constexpr size_t sums_in_registers = 2 * tile_size;
 
 } // namespace gr::onebit::kernel::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -272,27 +272,40 @@ HWY_INLINE words half_products(words a, words b)
 // compiles for neither, and the caller must know that the processor has them. The additions are
 // assembly because GCC would copy each sum to another register at every step.
 
-/// Adds the four products of the bytes, whose ranges are those of byte_products. With `Dot` the sum
-/// has 32 bits. Without, it is two halves that wrap around.
-template <bool Dot>
-HWY_INLINE words add_byte_products(words sum, words a, words b)
+/// Adds the four products of the bytes of `a` and `b` to `first`, and those of `c` and `d` to
+/// `second`. Their ranges are those of byte_products. With `Dot` a sum has 32 bits. Without, it is
+/// two halves that wrap around. With `Fresh` the sums start from zero.
+template <bool Dot, bool Fresh>
+HWY_INLINE void add_byte_products(words& first, words a, words b, words& second, words c, words d)
 {
     if constexpr (Dot) {
+        const auto add = [](words sum, [[maybe_unused]] words x, [[maybe_unused]] words y) ONEBIT_INLINE {
 #if HWY_TARGET == HWY_AVX3
-        asm("vpdpbusd %2, %1, %0" : "+v"(sum.raw) : "v"(a.raw), "v"(b.raw));
+            asm("vpdpbusd %2, %1, %0" : "+v"(sum.raw) : "v"(x.raw), "v"(y.raw));
 #elif HWY_TARGET == HWY_NEON
-        asm(".arch_extension dotprod\n\tsdot %0.4s, %1.16b, %2.16b"
-            : "+w"(sum.raw)
-            : "w"(a.raw), "w"(b.raw));
+            asm(".arch_extension dotprod\n\tsdot %0.4s, %1.16b, %2.16b" : "+w"(sum.raw) : "w"(x.raw), "w"(y.raw));
 #endif
+            return sum;
+        };
+        first = add(Fresh ? splat_word(0) : first, a, b);
+        second = add(Fresh ? splat_word(0) : second, c, d);
+    } else if constexpr (Fresh) {
+        first = byte_products(a, b);
+        second = byte_products(c, d);
     } else {
 #if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2
-        asm("vpaddw %1, %0, %0" : "+v"(sum.raw) : "v"(byte_products(a, b).raw));
+        auto x = first.raw;
+        auto y = second.raw;
+        asm("vpaddw %2, %0, %0\n\tvpaddw %3, %1, %1"
+            : "+&v"(x), "+v"(y)
+            : "v"(byte_products(a, b).raw), "v"(byte_products(c, d).raw));
+        first = words{ x };
+        second = words{ y };
 #else
-        sum = add_halves(sum, byte_products(a, b));
+        first = add_halves(first, byte_products(a, b));
+        second = add_halves(second, byte_products(c, d));
 #endif
     }
-    return sum;
 }
 
 /// sum + half_products(a, b)

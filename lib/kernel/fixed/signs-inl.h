@@ -22,8 +22,8 @@ public:
     static constexpr size_t antennas_in_word = 16;
 
     /// `bit_of` gives the place of each part in its word.
-    sign_bits(size_t antennas, unsigned (*bit_of)(unsigned antenna, bool imaginary))
-        : d_antennas(antennas), d_bits(allocate_zeros<std::int32_t>(words_in_vector() * lanes)),
+    sign_bits(size_t antennas, size_t groups, unsigned (*bit_of)(unsigned antenna, bool imaginary))
+        : d_antennas(antennas), d_bits(allocate_zeros<std::int32_t>(groups * words_in_vector() * lanes)),
           d_masks(allocate_zeros<std::int32_t>(parts_in_word))
     {
         for (unsigned part = 0; part < parts_in_word; ++part) {
@@ -34,10 +34,10 @@ public:
     size_t words_in_vector() const { return divide_up(d_antennas, antennas_in_word); }
 
     /// [word][lane]
-    std::int32_t* data() { return d_bits.get(); }
+    std::int32_t* data(size_t group) const { return d_bits.get() + group * words_in_vector() * lanes; }
 
     /// Writes the first `vectors` lanes as [vector][antenna], each with its own amplitude.
-    HWY_NOINLINE void write(vec amplitudes, size_t vectors, std::complex<float>* x) const
+    HWY_NOINLINE void write(size_t group, vec amplitudes, size_t vectors, std::complex<float>* x) const
     {
         HWY_ALIGN float sizes[lanes];
         hn::Store(amplitudes, floats{}, sizes);
@@ -52,7 +52,7 @@ public:
         for (size_t vector = 0; vector < vectors; ++vector) {
             const vec plus = splat(sizes[vector]);
             const vec minus = splat(0.0F) - plus;
-            const std::int32_t* bits = d_bits.get() + vector;
+            const std::int32_t* bits = data(group) + vector;
             const auto expand = [&](float* parts) ONEBIT_INLINE {
                 const words word = splat_word(*bits);
                 ONEBIT_UNROLL
