@@ -144,7 +144,7 @@ private:
                 const size_t count = std::min(groups_at_once * Layout::group_size, end - first);
                 if (Layout::group_size > 1) {
                     prefetch.then({ work.x + first * d_link.antennas,
-                                            count * d_link.antennas * sizeof(*work.x) });
+                                    count * d_link.antennas * sizeof(*work.x) });
                 }
                 faults += precode_groups<Layout>(work, first, count, state);
                 first += count;
@@ -157,18 +157,27 @@ private:
     size_t precode_groups(const batch& work, size_t first, size_t count, fault state)
     {
         const size_t end = first + count;
-        const auto start_of = [&](size_t index) { return std::min(first + index * Layout::group_size, end); };
+        const auto start_of = [&](size_t index) {
+            return std::min(first + index * Layout::group_size, end);
+        };
         for (size_t index = 0; index < groups_at_once; ++index) {
-            read_symbols<Layout>(work.symbols + start_of(index) * d_link.users, start_of(index + 1) - start_of(index), d_groups[index]);
+            read_symbols<Layout>(work.symbols + start_of(index) * d_link.users,
+                                 start_of(index + 1) - start_of(index),
+                                 d_groups[index]);
         }
         if constexpr (FixedGroups > 0) {
+            const size_t next = std::min(count, work.vectors - end) * d_link.users;
+            for (size_t i = 0; i < next; i += cache_line / 2) {
+                __builtin_prefetch(work.symbols + end * d_link.users + i);
+            }
             d_algorithm.precode(d_channel, d_groups.data(), work.beta != nullptr);
         } else {
             d_algorithm.template precode<Layout>(d_channel, d_groups[0]);
         }
         size_t faults = 0;
         for (size_t index = 0; index < groups_at_once; ++index) {
-            faults += write_group<Layout>(work, index, start_of(index), start_of(index + 1) - start_of(index), state);
+            faults += write_group<Layout>(
+                work, index, start_of(index), start_of(index + 1) - start_of(index), state);
         }
         return faults;
     }
@@ -185,9 +194,17 @@ private:
             d_algorithm.write(index, count, x);
         } else {
             if (work.beta != nullptr) {
-                write_beta(d_algorithm.template beta<Layout>(d_channel, vectors), vectors, count, work.beta + first);
+                write_beta(d_algorithm.template beta<Layout>(d_channel, vectors),
+                           vectors,
+                           count,
+                           work.beta + first);
             }
-            Layout::write(vectors.x.data(), d_algorithm.amplitude(), count, d_link.antennas, x, d_link.antennas);
+            Layout::write(vectors.x.data(),
+                          d_algorithm.amplitude(),
+                          count,
+                          d_link.antennas,
+                          x,
+                          d_link.antennas);
         }
         size_t faults = 0;
         for (size_t i = 0; i < count; ++i) {
@@ -227,7 +244,8 @@ private:
         }
     }
 
-    HWY_INLINE void write_beta(const cvec& inner, const group& vectors, size_t count, std::complex<float>* to) const
+    HWY_INLINE void
+    write_beta(const cvec& inner, const group& vectors, size_t count, std::complex<float>* to) const
     {
         const cvec beta =
             splat(d_channel.scale()) * (splat(1.0F / d_algorithm.amplitude()) * inner);

@@ -327,7 +327,8 @@ public:
             const integer rho = range > 0 ? nearest_half(factor / range) : 0;
             for (size_t b = 0; b < x.size(); ++b) {
                 const pair moved = saturated(x[b] * 16 + d_back.entry(b, step));
-                x[b] = t == last ? signs(moved) : clipped(scaled(moved, rho), d_level);
+                const pair grown = t == 0 ? d_back.entry(b, rho) : scaled(moved, rho);
+                x[b] = t == last ? signs(moved) : clipped(grown, d_level);
             }
         }
         const float sent = range > 0 ? std::copysign(1.0F, d_settings.rho[last]) : 0;
@@ -540,7 +541,7 @@ public:
             nearest_half(std::min(2 * d_plan.settings.start, 1e6F) * d_inverse.full);
         pairs x;
         for (size_t b = 0; b < d_antennas.size(); ++b) {
-            x.push_back(clipped(scaled(d_inverse.entry(b, 32767), drive), 2));
+            x.push_back(clipped(d_inverse.entry(b, drive), 2));
         }
         pairs received;
         for (const forward_row& row : d_rows) {

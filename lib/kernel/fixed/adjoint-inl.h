@@ -140,9 +140,13 @@ public:
     }
 
     /// Replaces each quad of x by the signed bytes shape(group, step, old). `step` is that part of
-    /// m^H e times the group's gain / 2^15, and `old` has its offset. `shape` should capture by value.
+    /// m^H e times the group's gain / 2^15, and `old` has its offset. `shape` should capture by
+    /// value.
     template <class Shape>
-    HWY_INLINE void multiply(const words (&gain)[Groups], operands<Groups> x, Shape shape, lookahead& prefetch) const
+    HWY_INLINE void multiply(const words (&gain)[Groups],
+                             operands<Groups> x,
+                             Shape shape,
+                             lookahead& prefetch) const
     {
         words gains[Groups];
         for (size_t group = 0; group < Groups; ++group) {
@@ -163,13 +167,22 @@ public:
             const auto add_plane = [&](plane p) ONEBIT_INLINE {
                 const auto add = [&](auto fresh, size_t word) ONEBIT_INLINE {
                     const entry* row = top + (word * planes + p) * line;
-                    sums.template add<decltype(fresh)::value>(errors + lanes * x.place(word, p, 0), [&](size_t i) ONEBIT_INLINE { return row + i * antennas_in_word; });
+                    sums.template add<decltype(fresh)::value>(
+                        errors + lanes * x.place(word, p, 0),
+                        [&](size_t i) ONEBIT_INLINE { return row + i * antennas_in_word; });
                 };
                 p == to_both ? add(std::true_type{}, 0) : add(std::false_type{}, 0);
                 for (size_t word = 1; word < depth; ++word) {
                     add(std::false_type{}, word);
                 }
             };
+            HWY_ALIGN std::int32_t weighted[2 * quads * Groups * lanes];
+            ONEBIT_UNROLL
+            for (size_t i = 0; i < 2 * quads * Groups; ++i) {
+                const words weight = broadcast_word(weights + 4 * first + i / Groups * 2);
+                store_words(weighted, i, scale_halves(gains[i % Groups], weight));
+            }
+            keep_in_memory(weighted);
             const auto step = [&](size_t pair, size_t group, bool imaginary) ONEBIT_INLINE {
                 const size_t antenna = 4 * first + 2 * pair;
                 words sum;
@@ -179,7 +192,7 @@ public:
                     sum = sums(pair, group);
                 }
                 sum = add_halves(sum, broadcast_word(offsets + (imaginary ? width : 0) + antenna));
-                return scale_halves(sum, scale_halves(gains[group], broadcast_word(weights + antenna)));
+                return scale_halves(sum, load_words(weighted, pair * Groups + group));
             };
             HWY_ALIGN std::int32_t common[count * Groups * lanes];
             add_plane(to_both);
@@ -196,7 +209,8 @@ public:
                 for (size_t i = 0; i < quads * Groups; ++i) {
                     const size_t quad = i / Groups;
                     const size_t group = i % Groups;
-                    const quad_parts parts{ step(2 * quad, group, imaginary), step(2 * quad + 1, group, imaginary) };
+                    const quad_parts parts{ step(2 * quad, group, imaginary),
+                                            step(2 * quad + 1, group, imaginary) };
                     bytes[i] = shape(group, parts, x.load(first + quad, group, imaginary));
                 }
                 ONEBIT_UNROLL
@@ -212,8 +226,9 @@ private:
     // With dot products each antenna has sums of its own. Without, each pair has.
     static constexpr size_t users_in_word = Dot ? 4 : 2;
     static constexpr size_t antennas_in_word = 4 / users_in_word;
-    static constexpr size_t tile = std::min(sums_in_registers / Groups / users_in_word, size_t{ 4 }); ///< quads
-    static constexpr size_t line = 16;                        ///< antennas
+    static constexpr size_t tile =
+        std::min(sums_in_registers / Groups / users_in_word, size_t{ 4 }); ///< quads
+    static constexpr size_t line = 16;                                     ///< antennas
 
     /// One antenna's bytes of one plane, for `users_in_word` users.
     using entry = std::conditional_t<Dot, std::int32_t, std::int16_t>;
@@ -308,15 +323,14 @@ private:
     std::vector<float> d_row_peaks;
     std::vector<float> d_row_scales;
     aligned_array<std::int32_t> d_errors;
-    float d_full_scale = 0.0F;            ///< for an e whose unit is 1
+    float d_full_scale = 0.0F; ///< for an e whose unit is 1
     float d_longest_column = 0.0F;
 };
 
-/// The signed bytes of a quad of x: its halves times factors / 2^15, within the bytes low and high.
-HWY_INLINE words clipped(const quad_parts& parts, words factors, words low, words high)
+/// The signed bytes of a quad of x: its halves, within the bytes `low` and `high`.
+HWY_INLINE words clipped(const quad_parts& parts, words low, words high)
 {
-    const words bytes = pack_bytes(scale_halves(parts.first, factors), scale_halves(parts.second, factors));
-    return max_bytes(min_bytes(bytes, high), low);
+    return max_bytes(min_bytes(pack_bytes(parts.first, parts.second), high), low);
 }
 
 /// The halves of a quad's signed bytes, times `gain`.

@@ -37,8 +37,10 @@ public:
         : d_link(link), d_settings(std::move(settings)), d_level(largest_of(d_settings.bits.x)),
           d_forward(link, d_settings.bits.channel),
           d_adjoint(link, d_settings.bits.channel, d_settings.bits.error),
-          d_x(operands<groups>::allocate(divide_up(link.antennas, 4))), d_signs(link.antennas, groups, sign_place),
-          d_y(forward_matrix::allocate_result(link.users, groups)), d_units(link.users), d_factor(groups)
+          d_x(operands<groups>::allocate(divide_up(link.antennas, 4))),
+          d_signs(link.antennas, groups, sign_place),
+          d_y(forward_matrix::allocate_result(link.users, groups)), d_units(link.users),
+          d_factor(groups)
     {
     }
 
@@ -67,10 +69,12 @@ public:
         words factor[groups];
 
         for (size_t g = 0; g < groups; ++g) {
-            const vec start = splat(d_settings.rho[0] * d_gain / d_settings.clip) * load_block(vectors[g].length.data(), 0).re;
+            const vec start = splat(d_settings.rho[0] * d_gain / d_settings.clip) *
+                              load_block(vectors[g].length.data(), 0).re;
             const product_scale scale = first_step(link.gram(), g, vectors[g]);
             const vec full = bounded(start * scale.full);
-            range[g] = hn::IfThenElseZero(hn::Gt(hn::Abs(full), splat(0.0F)), hn::Min(hn::Abs(bounded(start * scale.largest)), one));
+            range[g] = hn::IfThenElseZero(hn::Gt(hn::Abs(full), splat(0.0F)),
+                                          hn::Min(hn::Abs(bounded(start * scale.largest)), one));
             step[g] = splat_word(32767);
             factor[g] = ratio(splat(level) * full, range[g]);
         }
@@ -83,7 +87,8 @@ public:
                 along[g] = receive(g, vectors[g]);
             }
             for (size_t g = 0; g < groups; ++g) {
-                const product_scale scale = d_adjoint.take(g, interference(vectors[g], along[g]), vectors[g].y.data());
+                const product_scale scale =
+                    d_adjoint.take(g, interference(vectors[g], along[g]), vectors[g].y.data());
                 const vec grown = splat(d_settings.rho[t]) * range[g];
                 const vec growth = one + hn::Abs(bounded(splat(weight(t) / level) * scale.largest));
                 range[g] = hn::Min(hn::Abs(grown) * growth, one);
@@ -95,7 +100,8 @@ public:
 
         // A vector of zeros stays zero, as in float.
         for (size_t g = 0; g < groups; ++g) {
-            const vec sent = hn::IfThenElseZero(hn::Gt(range[g], splat(0.0F)), sign(splat(d_settings.rho[last])));
+            const vec sent = hn::IfThenElseZero(hn::Gt(range[g], splat(0.0F)),
+                                                sign(splat(d_settings.rho[last])));
             store_block(d_factor.data(), g, { sent, sent });
         }
         if (with_beta) {
@@ -108,14 +114,16 @@ public:
     {
         const cvec along = receive(index, vectors);
         const vec length = load_block(vectors.length.data(), 0).re;
-        return (load_block(d_factor.data(), index).re * length / norm<exact>(along)) * cvec(along.re, hn::Neg(along.im));
+        return (load_block(d_factor.data(), index).re * length / norm<exact>(along)) *
+               cvec(along.re, hn::Neg(along.im));
     }
 
     float amplitude() const { return d_link.one_bit_amplitude(); }
 
     void write(size_t index, size_t vectors, std::complex<float>* to) const
     {
-        d_signs.write(index, splat(amplitude()) * load_block(d_factor.data(), index).re, vectors, to);
+        d_signs.write(
+            index, splat(amplitude()) * load_block(d_factor.data(), index).re, vectors, to);
     }
 
 private:
@@ -166,9 +174,12 @@ private:
     /// store_received of the last product h x, in the units of x.
     HWY_INLINE cvec receive(size_t index, group& vectors) const
     {
-        return store_received(vectors, [units = d_units.data(), y = d_y.get() + index * lanes](size_t user) ONEBIT_INLINE {
-            return splat(units[user]) * cvec(as_float(load_words(y, 2 * user * groups)), as_float(load_words(y, (2 * user + 1) * groups)));
-        });
+        return store_received(
+            vectors,
+            [units = d_units.data(), y = d_y.get() + index * lanes](size_t user) ONEBIT_INLINE {
+                return splat(units[user]) * cvec(as_float(load_words(y, 2 * user * groups)),
+                                                 as_float(load_words(y, (2 * user + 1) * groups)));
+            });
     }
 
     /// Hands the adjoint its first vector. As in float, the Gram matrix saves two products.
@@ -209,17 +220,28 @@ private:
                  add_halves_saturating(step.second, parts.second) };
     }
 
-    /// x <- clip(factor (x + step h^H e))
+    /// x <- clip(factor (x + step h^H e)), or at first clip(factor h^H e)
     template <bool First>
-    HWY_NOINLINE void update(const words (&step)[groups], const words (&factor)[groups], lookahead& prefetch)
+    HWY_NOINLINE void
+    update(const words (&step)[groups], const words (&factor)[groups], lookahead& prefetch)
     {
         words factors[groups];
         for (size_t g = 0; g < groups; ++g) {
             factors[g] = join_halves(factor[g], factor[g]);
         }
-        d_adjoint.multiply(step, x(),
-            [&factors, low = splat_bytes(-d_level), high = splat_bytes(d_level)](size_t g, const quad_parts& change, words old) ONEBIT_INLINE {
-                return clipped(with_old<First>(old, change), factors[g], low, high);
+        d_adjoint.multiply(
+            First ? factor : step,
+            x(),
+            [&factors, low = splat_bytes(-d_level), high = splat_bytes(d_level)](
+                size_t g, const quad_parts& change, words old) ONEBIT_INLINE {
+                if constexpr (First) {
+                    return clipped(change, low, high);
+                }
+                const quad_parts sum = with_old<First>(old, change);
+                return clipped(
+                    { scale_halves(sum.first, factors[g]), scale_halves(sum.second, factors[g]) },
+                    low,
+                    high);
             },
             prefetch);
     }
@@ -229,10 +251,13 @@ private:
     HWY_NOINLINE void finish(const words (&step)[groups], lookahead& prefetch)
     {
         const operands<groups> signs = x();
-        d_adjoint.multiply(step, signs,
+        d_adjoint.multiply(
+            step,
+            signs,
             [](size_t, const quad_parts& change, words old) ONEBIT_INLINE {
                 const quad_parts parts = with_old<First>(old, change);
-                return hn::Or(negative_parts<std::int8_t>(pack_bytes(parts.first, parts.second)), splat_bytes(1));
+                return hn::Or(negative_parts<std::int8_t>(pack_bytes(parts.first, parts.second)),
+                              splat_bytes(1));
             },
             prefetch);
 
@@ -245,8 +270,10 @@ private:
                 words im = splat_word(0);
                 ONEBIT_UNROLL
                 for (size_t i = 0; i < quads_in_word; ++i) {
-                    re = hn::OrAnd(re, signs.load(quads_in_word * word + i, g, false), splat_bytes(2 << i));
-                    im = hn::OrAnd(im, signs.load(quads_in_word * word + i, g, true), splat_bytes(2 << i));
+                    re = hn::OrAnd(
+                        re, signs.load(quads_in_word * word + i, g, false), splat_bytes(2 << i));
+                    im = hn::OrAnd(
+                        im, signs.load(quads_in_word * word + i, g, true), splat_bytes(2 << i));
                 }
                 store_words(bits, word, hn::Or(hn::ShiftRight<1>(re), hn::ShiftLeft<3>(im)));
             }

@@ -22,26 +22,36 @@ inline void copy_with_reproducible_gram(
     const std::complex<float>* entries, float scale, matrix& h, matrix& gram, lookahead& prefetch)
 {
     const size_t blocks = h.blocks();
-    lookahead::share ahead = prefetch.take(blocks * h.rows() * (h.rows() + 1) / 2);
+    lookahead::share ahead = prefetch.take(blocks * ((h.rows() + 1) * (h.rows() + 1) / 4));
     for (size_t i = 0; i < h.rows(); ++i) {
         read_row(entries + i * h.columns(), scale, 0, h.columns(), h.row(i));
-        for (size_t j = 0; j <= i; ++j) {
+        // Two entries at a time hide the wait for each sum.
+        for (size_t first = 0; first <= i; first += 2) {
             const float* row = h.row(i);
-            const float* other = h.row(j);
-            strided_sums re;
-            strided_sums im;
+            const float* others[]{ h.row(first), h.row(std::min(first + 1, i)) };
+            strided_sums re[2];
+            strided_sums im[2];
             strided_sums::for_each_block(0, blocks, [&](size_t block, size_t part) ONEBIT_INLINE {
-                const cvec sum =
-                    conj_mul_add<reproducible_rounding>(in_registers(load_block(other, block)),
-                                                        in_registers(load_block(row, block)),
-                                                        { re[part], im[part] });
-                re[part] = sum.re;
-                im[part] = sum.im;
+                const cvec own = in_registers(load_block(row, block));
+                ONEBIT_UNROLL
+                for (size_t k = 0; k < 2; ++k) {
+                    const cvec sum = conj_mul_add<reproducible_rounding>(
+                        in_registers(load_block(others[k], block)),
+                        own,
+                        { re[k][part], im[k][part] });
+                    re[k][part] = sum.re;
+                    im[k][part] = sum.im;
+                }
                 ahead.step();
             });
-            const std::complex<float> entry(re.folded<1>()[0], i == j ? 0.0F : im.folded<1>()[0]);
-            store_number(gram.row(j), i, std::conj(entry));
-            store_number(gram.row(i), j, entry);
+            ONEBIT_UNROLL
+            for (size_t k = 0; k < 2; ++k) {
+                const size_t j = std::min(first + k, i);
+                const std::complex<float> entry(re[k].folded<1>()[0],
+                                                i == j ? 0.0F : im[k].folded<1>()[0]);
+                store_number(gram.row(j), i, std::conj(entry));
+                store_number(gram.row(i), j, entry);
+            }
         }
     }
 }
@@ -53,9 +63,11 @@ make_fixed_driver(const downlink& link, const Settings& settings, bool dot_produ
 {
     const auto make = [&](auto dot) -> std::unique_ptr<engine> {
         using algorithm = Algorithm<decltype(dot)::value>;
-        return std::make_unique<driver<algorithm, false, algorithm::groups>>(link, settings, copy_with_reproducible_gram);
+        return std::make_unique<driver<algorithm, false, algorithm::groups>>(
+            link, settings, copy_with_reproducible_gram);
     };
-    return dot_products ? make(std::bool_constant<may_have_dot_products>{}) : make(std::false_type{});
+    return dot_products ? make(std::bool_constant<may_have_dot_products>{})
+                        : make(std::false_type{});
 }
 
 } // namespace gr::onebit::kernel::HWY_NAMESPACE

@@ -72,26 +72,27 @@ public:
         const size_t stride = d_line_bytes;
         const std::int32_t* offsets = d_offsets.data();
         const std::int8_t* entries = d_entries.get();
-        for_each_tile<std::min<size_t>(sums_in_registers / Groups, 8)>(0, d_users, [&](auto tile, size_t first) ONEBIT_INLINE {
-            constexpr size_t rows = decltype(tile)::value;
-            std::int32_t* totals = y + 2 * Groups * lanes * first;
-            ONEBIT_UNROLL
-            for (size_t i = 0; i < 2 * Groups * rows; ++i) {
-                store_words(totals, i, splat_word(offsets[2 * first + i / Groups]));
-            }
-            const std::int8_t* top = entries + first * row_bytes;
-            if constexpr (Dot) {
-                add_sums<true, rows, 1>(top, stride, x, 0, quads, totals);
-            } else {
-                constexpr size_t step = line / 4;
-                for (size_t start = 0; start < quads; start += span / 4) {
-                    const size_t end = std::min(start + span / 4, quads);
-                    for (size_t quad = start; quad < std::min(start + step, end); ++quad) {
-                        add_sums<false, rows, step>(top, stride, x, quad, end, totals);
+        for_each_tile<std::min<size_t>(sums_in_registers / Groups, 8)>(
+            0, d_users, [&](auto tile, size_t first) ONEBIT_INLINE {
+                constexpr size_t rows = decltype(tile)::value;
+                std::int32_t* totals = y + 2 * Groups * lanes * first;
+                ONEBIT_UNROLL
+                for (size_t i = 0; i < 2 * Groups * rows; ++i) {
+                    store_words(totals, i, splat_word(offsets[2 * first + i / Groups]));
+                }
+                const std::int8_t* top = entries + first * row_bytes;
+                if constexpr (Dot) {
+                    add_sums<true, rows, 1>(top, stride, x, 0, quads, totals);
+                } else {
+                    constexpr size_t step = line / 4;
+                    for (size_t start = 0; start < quads; start += span / 4) {
+                        const size_t end = std::min(start + span / 4, quads);
+                        for (size_t quad = start; quad < std::min(start + step, end); ++quad) {
+                            add_sums<false, rows, step>(top, stride, x, quad, end, totals);
+                        }
                     }
                 }
-            }
-        });
+            });
     }
 
 private:
@@ -106,14 +107,21 @@ private:
 
     /// Adds every `Step`th quad from `first` on to the totals.
     template <bool Dot, size_t Rows, size_t Step, size_t Groups>
-    static HWY_INLINE void add_sums(const std::int8_t* top, size_t stride, operands<Groups> x, size_t first, size_t end, std::int32_t* totals)
+    static HWY_INLINE void add_sums(const std::int8_t* top,
+                                    size_t stride,
+                                    operands<Groups> x,
+                                    size_t first,
+                                    size_t end,
+                                    std::int32_t* totals)
     {
         product_sums<Dot, Rows, Groups> sums;
         const auto add_plane = [&](plane p) ONEBIT_INLINE {
             size_t quad = first;
             const std::int8_t* column = top + place_of(4 * quad, stride) + p * line;
             const auto add = [&](auto fresh) ONEBIT_INLINE {
-                sums.template add<decltype(fresh)::value>(x.array + lanes * x.place(quad, p, 0), [&](size_t i) ONEBIT_INLINE { return column + i * row_bytes; });
+                sums.template add<decltype(fresh)::value>(
+                    x.array + lanes * x.place(quad, p, 0),
+                    [&](size_t i) ONEBIT_INLINE { return column + i * row_bytes; });
                 quad += Step;
                 column = Step == 1 ? top + place_of(4 * quad, stride) + p * line : column + stride;
             };
@@ -135,7 +143,10 @@ private:
             for (size_t i = 0; i < Rows * Groups; ++i) {
                 const words sum = sums(i / Groups, i % Groups);
                 const size_t place = (i / Groups * 2 + part) * Groups + i % Groups;
-                store_words(totals, place, load_words(totals, place) + (Dot ? sum : half_products(sum, splat_halves(1))));
+                store_words(totals,
+                            place,
+                            load_words(totals, place) +
+                                (Dot ? sum : half_products(sum, splat_halves(1))));
             }
         }
     }

@@ -75,8 +75,10 @@ public:
         : d_link(link), d_bits(settings.bits), d_channel(link, settings),
           d_forward(link, d_bits.channel),
           d_inverse(link, d_bits.channel, std::min(d_bits.error, longest_error_bits)),
-          d_table(link, d_bits.channel), d_start(operands<1>::allocate(divide_up(link.antennas, 4))),
-          d_signs(link.antennas, 1,
+          d_table(link, d_bits.channel),
+          d_start(operands<1>::allocate(divide_up(link.antennas, 4))),
+          d_signs(link.antennas,
+                  1,
                   [](unsigned antenna, bool imaginary) { return antenna + (imaginary ? 16 : 0); }),
           d_x(allocate_zeros<std::int32_t>(
               lanes * (round_up(link.antennas, sign_bits::antennas_in_word) + 2))),
@@ -141,17 +143,18 @@ private:
         const words factor = nearest_half(drive * d_inverse.take(0, aim, vectors.y.data()).full);
         const operands<1> bytes{ d_start.get() };
         d_inverse.multiply(
-            { splat_word(32767) }, bytes,
-            [factors = join_halves(factor, factor)](size_t, const quad_parts& step, words) ONEBIT_INLINE {
-                return clipped(step, factors, splat_bytes(-x_unit), splat_bytes(x_unit));
-            },
+            { factor },
+            bytes,
+            [](size_t, const quad_parts& step, words)
+                ONEBIT_INLINE { return clipped(step, splat_bytes(-x_unit), splat_bytes(x_unit)); },
             vectors.prefetch);
         d_forward.multiply<Dot>(bytes, d_aim.get());
 
         std::int32_t* x = d_x.get() + lanes;
         for (size_t quad = 0, end = divide_up(d_link.antennas, 4); quad < end; ++quad) {
             const auto halves = [&](bool imaginary) ONEBIT_INLINE {
-                return unpacked(add_bytes(bytes.load(quad, 0, imaginary), splat_bytes(-operand_offset)), 1);
+                return unpacked(
+                    add_bytes(bytes.load(quad, 0, imaginary), splat_bytes(-operand_offset)), 1);
             };
             const auto store_pair = [x](size_t antenna, words re, words im) ONEBIT_INLINE {
                 store_words(x, antenna, join_halves(re, im));
@@ -220,16 +223,19 @@ private:
             const auto times_drop = [&]() ONEBIT_INLINE {
                 return subtract_halves(byte_products(splat_word(*entries++), drops), offset);
             };
-            const auto weigh = [&](words r) ONEBIT_INLINE {
-                re = add_half_products<Dot>(re, seen(r), splat_word(entries[0]));
-                im = add_half_products<Dot>(im, seen(r), splat_word(entries[1]));
-                entries += 2;
+            const auto weigh = [&](words r, bool first) ONEBIT_INLINE {
+                const words for_re = splat_word(*entries++);
+                const words for_im = splat_word(*entries++);
+                re = first ? half_products(seen(r), for_re)
+                           : add_half_products<Dot>(re, seen(r), for_re);
+                im = first ? half_products(seen(r), for_im)
+                           : add_half_products<Dot>(im, seen(r), for_im);
             };
             const auto pass = [&](size_t quarter) ONEBIT_INLINE {
                 ONEBIT_UNROLL
                 for (size_t user = quarter * Held / 4; user < (quarter + 1) * Held / 4; ++user) {
                     held[user] = in_register(add_halves_saturating(held[user], times_drop()));
-                    weigh(held[user]);
+                    weigh(held[user], user == 0);
                 }
             };
             const words missed =
@@ -238,7 +244,6 @@ private:
             entries += 2;
             const int shift = table.shift(n);
             words value = pack_halves(hn::ShiftRightSame(re, shift), hn::ShiftRightSame(im, shift));
-            re = im = splat_word(0);
             pass(0);
             value = add_halves_saturating(value, multiply_halves(load_words(x, n), bias));
             value = add_halves_saturating(value, missed);
@@ -252,7 +257,7 @@ private:
                     const words r =
                         add_halves_saturating(load_words(residual, first + i), times_drop());
                     store_words(residual, first + i, r);
-                    weigh(r);
+                    weigh(r, false);
                 }
             }
             drop = subtract_halves(load_words(x, n), value);

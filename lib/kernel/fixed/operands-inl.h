@@ -59,7 +59,10 @@ struct operands {
         return allocate_zeros<std::int32_t>(planes * Groups * lanes * round_up(count, whole_tiles));
     }
 
-    static constexpr size_t place(size_t word, size_t p, size_t group) { return (word * planes + p) * Groups + group; }
+    static constexpr size_t place(size_t word, size_t p, size_t group)
+    {
+        return (word * planes + p) * Groups + group;
+    }
 
     /// The bytes of the real or the imaginary parts, with their offset.
     HWY_INLINE words load(size_t word, size_t group, bool imaginary) const
@@ -73,7 +76,8 @@ struct operands {
         bytes = add_bytes(bytes, splat_bytes(operand_offset));
         store_words(array, place(word, imaginary ? to_re : to_im, group), bytes);
         if (imaginary) {
-            store_words(array, place(word, to_both, group), add_bytes(bytes, load(word, group, false)));
+            store_words(
+                array, place(word, to_both, group), add_bytes(bytes, load(word, group, false)));
         }
     }
 
@@ -108,7 +112,7 @@ struct product_sums {
         for (size_t i = 0; i < Count * Groups; ++i) {
             store_words(to, i, sums[i]);
         }
-        asm volatile("" : : "r"(to) : "memory");
+        keep_in_memory(to);
     }
 
     HWY_INLINE void restore(const std::int32_t* from)

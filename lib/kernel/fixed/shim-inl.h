@@ -94,6 +94,12 @@ HWY_INLINE words in_register(words a)
     return a;
 }
 
+/// Stops GCC from holding an array in registers that a product needs.
+HWY_INLINE void keep_in_memory(const std::int32_t* array)
+{
+    asm volatile("" : : "r"(array) : "memory");
+}
+
 /// Applies a Highway operation to the bytes or halves of each word.
 template <class Part, class Operation>
 HWY_INLINE words on_parts(words a, words b, const Operation& operation)
@@ -279,14 +285,17 @@ template <bool Dot, bool Fresh>
 HWY_INLINE void add_byte_products(words& first, words a, words b, words& second, words c, words d)
 {
     if constexpr (Dot) {
-        const auto add = [](words sum, [[maybe_unused]] words x, [[maybe_unused]] words y) ONEBIT_INLINE {
+        const auto add =
+            [](words sum, [[maybe_unused]] words x, [[maybe_unused]] words y) ONEBIT_INLINE {
 #if HWY_TARGET == HWY_AVX3
-            asm("vpdpbusd %2, %1, %0" : "+v"(sum.raw) : "v"(x.raw), "v"(y.raw));
+                asm("vpdpbusd %2, %1, %0" : "+v"(sum.raw) : "v"(x.raw), "v"(y.raw));
 #elif HWY_TARGET == HWY_NEON
-            asm(".arch_extension dotprod\n\tsdot %0.4s, %1.16b, %2.16b" : "+w"(sum.raw) : "w"(x.raw), "w"(y.raw));
+                asm(".arch_extension dotprod\n\tsdot %0.4s, %1.16b, %2.16b"
+                    : "+w"(sum.raw)
+                    : "w"(x.raw), "w"(y.raw));
 #endif
-            return sum;
-        };
+                return sum;
+            };
         first = add(Fresh ? splat_word(0) : first, a, b);
         second = add(Fresh ? splat_word(0) : second, c, d);
     } else if constexpr (Fresh) {

@@ -23,7 +23,8 @@ public:
 
     /// `bit_of` gives the place of each part in its word.
     sign_bits(size_t antennas, size_t groups, unsigned (*bit_of)(unsigned antenna, bool imaginary))
-        : d_antennas(antennas), d_bits(allocate_zeros<std::int32_t>(groups * words_in_vector() * lanes)),
+        : d_antennas(antennas),
+          d_bits(allocate_zeros<std::int32_t>(groups * words_in_vector() * lanes)),
           d_masks(allocate_zeros<std::int32_t>(parts_in_word))
     {
         for (unsigned part = 0; part < parts_in_word; ++part) {
@@ -34,10 +35,14 @@ public:
     size_t words_in_vector() const { return divide_up(d_antennas, antennas_in_word); }
 
     /// [word][lane]
-    std::int32_t* data(size_t group) const { return d_bits.get() + group * words_in_vector() * lanes; }
+    std::int32_t* data(size_t group) const
+    {
+        return d_bits.get() + group * words_in_vector() * lanes;
+    }
 
     /// Writes the first `vectors` lanes as [vector][antenna], each with its own amplitude.
-    HWY_NOINLINE void write(size_t group, vec amplitudes, size_t vectors, std::complex<float>* x) const
+    HWY_NOINLINE void
+    write(size_t group, vec amplitudes, size_t vectors, std::complex<float>* x) const
     {
         HWY_ALIGN float sizes[lanes];
         hn::Store(amplitudes, floats{}, sizes);
