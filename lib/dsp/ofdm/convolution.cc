@@ -16,8 +16,8 @@
 #define HWY_TARGET_INCLUDE "dsp/ofdm/convolution.cc"
 #include <hwy/foreach_target.h>
 
-#include "dsp/ofdm/one_way-inl.h"
 #include "dsp/samples-inl.h"
+#include "kernel/fft-inl.h"
 
 #include <hwy/cache_control.h>
 
@@ -372,14 +372,14 @@ private:
 
     multipath_sizes d_sizes;
     size_t d_strips;
-    std::map<size_t, one_way_fft> d_ffts; ///< by size
+    std::map<size_t, lane_fft> d_ffts; ///< by size
 
     // For the present response
     size_t d_delay = 0;  ///< the zeros that it begins with
     size_t d_taps = 0;   ///< those from there to the last that is not zero
     size_t d_hop = 0;    ///< a block's samples
     size_t d_length = 0; ///< of the FFTs, which hold a block with all its echoes
-    one_way_fft* d_fft = nullptr;
+    const lane_fft* d_fft = nullptr;
     signals d_h; ///< [strip][user], with the strip's antennas in the lanes
     signals d_x; ///< [antenna of a strip]
     signals d_y; ///< [user]

@@ -32,7 +32,7 @@ void demodulate_columns(const ofdm_grid& grid,
     const auto size = static_cast<size_t>(grid.fft_size);
     const auto subcarriers = static_cast<size_t>(grid.subcarriers);
     const auto prefix = static_cast<size_t>(grid.cyclic_prefix);
-    one_way_fft fft(size);
+    lane_fft fft(size);
     std::vector<size_t> offsets(size);
     for (size_t place = 0; place < size; ++place) {
         const size_t time = fft.time_of(place);

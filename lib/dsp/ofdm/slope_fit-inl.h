@@ -14,8 +14,8 @@
 
 #include "dsp/constellations-inl.h"
 #include "dsp/gain_estimator.h"
-#include "dsp/ofdm/one_way-inl.h"
 #include "dsp/ofdm/receiver.h"
+#include "kernel/fft-inl.h"
 
 #include <array>
 #include <utility>
@@ -267,7 +267,7 @@ private:
     size_t d_bins;        ///< of an FFT that holds every subcarrier
     size_t d_search_size; ///< the search's steps in a whole turn
     size_t d_reach;       ///< those that it takes either way
-    one_way_fft d_fft;
+    lane_fft d_fft;
     std::vector<size_t> d_step_of; ///< each place of the FFT's result
     cvec_array d_spectrum;
     std::vector<sample> d_sums; ///< [bins]

@@ -9,8 +9,8 @@
 #define HWY_TARGET_INCLUDE "dsp/ofdm/spectrum.cc"
 #include <hwy/foreach_target.h>
 
-#include "dsp/ofdm/one_way-inl.h"
 #include "dsp/samples-inl.h"
+#include "kernel/fft-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::dsp::HWY_NAMESPACE {
@@ -25,7 +25,7 @@ std::vector<double> welch(const std::complex<float>* x, size_t count, size_t ant
         const double share = static_cast<double>(time + 1) / static_cast<double>(length + 1);
         window[time] = static_cast<float>(0.5 - 0.5 * std::cos(2 * std::acos(-1.0) * share));
     }
-    one_way_fft fft(size);
+    lane_fft fft(size);
     cvec_array values(size);
     std::vector<float> sums(size * lanes);
     for (size_t start = 0; start + length <= count; start += std::max<size_t>(length / 2, 1)) {
