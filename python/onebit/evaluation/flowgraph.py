@@ -26,7 +26,13 @@ _BUFFER_BYTES = 16 << 20
 
 class LinkFlowgraph(gr.top_block):
     def __init__(
-        self, link: Link, method: Method, power_db: float, vectors: int, threads: int
+        self,
+        link: Link,
+        method: Method,
+        power_db: float,
+        vectors: int,
+        threads: int,
+        arithmetic: str = "float",
     ) -> None:
         super().__init__("simulate")
         self.handle_sigint = False
@@ -34,7 +40,7 @@ class LinkFlowgraph(gr.top_block):
         users, antennas = link.source.users, link.source.antennas
         self._items = min(_BUFFER_ITEMS, _BUFFER_BYTES // (max(users, antennas) * _SAMPLE_BYTES))
         self.air = self._air(power_db)
-        self.precoder = self._precoder(method, threads)
+        self.precoder = self._precoder(method, threads, arithmetic)
         self.meter = RecordingMeter(link)
 
         sent = self._symbols(vectors)
@@ -58,14 +64,21 @@ class LinkFlowgraph(gr.top_block):
             return link_blocks.downlink_channel(users, antennas, power_db, period, seed)
         return link_blocks.ofdm_channel(users, antennas, grid, power_db, period, seed)
 
-    def _precoder(self, method: Method, threads: int) -> Any:
+    def _precoder(self, method: Method, threads: int, arithmetic: str) -> Any:
         size = self._link.source.users, self._link.source.antennas
         grid, period = self._link.grid, self._link.symbols_per_channel
         if not isinstance(method, Parameters):
             noise_variance = 10 ** (-self.air.power_db() / 10)
             return python_precoder(*size, method, period, noise_variance=noise_variance, grid=grid)
         if grid is None:
-            return precoder(*size, method, period, threads=threads, buffer_items=self._items)
+            return precoder(
+                *size,
+                method,
+                period,
+                threads=threads,
+                buffer_items=self._items,
+                arithmetic=arithmetic,
+            )
         return ofdm_precoder(*size, grid, method, period, threads=threads)
 
     def _framing(self) -> list[Any]:
