@@ -22,6 +22,8 @@ _SAMPLE_BYTES = gr.sizeof_gr_complex
 # Latency is no concern here, and each call of a Python block costs a fight for the interpreter.
 _BUFFER_ITEMS = 1 << 14
 _BUFFER_BYTES = 16 << 20
+_OFDM_CALL_BYTES = 8 << 20  # for the frames of one call, in the widest of their streams
+_PAGE_ITEMS = 512  # of any width, so many fill whole pages, or GNU Radio warns that it rounds up
 
 
 class LinkFlowgraph(gr.top_block):
@@ -39,6 +41,9 @@ class LinkFlowgraph(gr.top_block):
         self._link = link
         users, antennas = link.source.users, link.source.antennas
         self._items = min(_BUFFER_ITEMS, _BUFFER_BYTES // (max(users, antennas) * _SAMPLE_BYTES))
+        self._ofdm_frames = _ofdm_frames_per_call(link)
+        # The symbols' buffers span the calls of all blocks from the mapper to the meter.
+        self._items = max(self._items, 3 * self._ofdm_frames * link.vectors_per_channel)
         self.air = self._air(power_db)
         self.precoder = self._precoder(method, threads, arithmetic)
         self.meter = RecordingMeter(link)
@@ -79,7 +84,10 @@ class LinkFlowgraph(gr.top_block):
                 buffer_items=self._items,
                 arithmetic=arithmetic,
             )
-        return ofdm_precoder(*size, grid, method, period, threads=threads)
+        block = ofdm_precoder(*size, grid, method, period, threads=threads)
+        samples = 2 * self._ofdm_frames * period * grid.symbol_length
+        _enlarge_buffers(block, samples - samples % _PAGE_ITEMS)
+        return block
 
     def _framing(self) -> list[Any]:
         link, users = self._link, self._link.source.users
@@ -114,6 +122,7 @@ class LinkFlowgraph(gr.top_block):
             self.connect(true, head, (self.air, 1))
             true = head
         else:
+            _enlarge_buffers(true, 3 * self._ofdm_frames)
             self.connect((true, 1), (self.air, 1))
         delay = delay_in_items(source, link.estimate_delay_s)
         if delay or link.estimate_error_db is not None:
@@ -145,3 +154,20 @@ class LinkFlowgraph(gr.top_block):
                 self.wait()
                 return time.perf_counter() - started, True
             return time.perf_counter() - started, False
+
+
+def _ofdm_frames_per_call(link: Link) -> int:
+    """0 for a narrowband link, and for frames so large that the blocks' own buffers will do."""
+    if link.grid is None:
+        return 0
+    users, antennas = link.source.users, link.source.antennas
+    samples = link.symbols_per_channel * link.grid.symbol_length
+    # The users' streams count severalfold, as there are many of them.
+    entries = max(samples * antennas, 8 * samples * users, link.grid.fft_size * users * antennas)
+    return _OFDM_CALL_BYTES // (entries * _SAMPLE_BYTES)
+
+
+def _enlarge_buffers(block: Any, items: int) -> None:
+    """A call gets at most half of a buffer."""
+    for port in (0, 1):
+        block.set_min_output_buffer(port, max(items, block.min_output_buffer(port)))
