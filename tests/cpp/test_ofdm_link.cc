@@ -231,6 +231,21 @@ TEST_P(ofdm_link, the_spectrum_is_the_sum_of_each_segments_and_antennas_periodog
     }
 }
 
+/// Of PSK or square QAM, at unit mean energy.
+samples random_points(size_t count, int bits)
+{
+    std::mt19937 random(4);
+    const int levels = 1 << (bits / 2);
+    const auto level = [&] { return 2.0 * static_cast<int>(random() % levels) + 1 - levels; };
+    samples points(count);
+    for (cfloat& point : points) {
+        const double turns = static_cast<double>(random() % (1U << bits)) / (1 << bits);
+        point = bits % 2 == 1 ? std::polar(1.0, 2 * M_PI * turns)
+                              : cdouble{ level(), level() } * std::sqrt(1.5 / ((1 << bits) - 1));
+    }
+    return points;
+}
+
 /// Two noiseless frames of three users, each with its own scale, phase and timing.
 struct reception {
     static constexpr size_t symbols = 5;
@@ -238,9 +253,8 @@ struct reception {
 
     reception(const ofdm_grid& grid, int bits, size_t pilot_count)
         : scheme(bits), layout(layout_of(grid, pilot_count)),
-          y(gaussian(2 * layout.vectors() * users, 4)), pilots(users * pilot_count)
+          y(random_points(2 * layout.vectors() * users, bits)), pilots(users * pilot_count)
     {
-        scheme.nearest(y.data(), y.size(), y.data());
         for (size_t index = 0; index < y.size(); ++index) {
             const size_t user = index % users;
             const size_t place = index / users % layout.vectors();
