@@ -19,15 +19,12 @@
 #include "dsp/samples-inl.h"
 #include "kernel/fft-inl.h"
 
-#include <hwy/cache_control.h>
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::dsp::HWY_NAMESPACE {
 namespace {
 
 constexpr size_t least_transform = 64; // shorter ones would be mostly overhead
 constexpr size_t user_tile = 4;
-constexpr size_t rows_ahead = 4; // of x, which is prefetched: another core has just written it
 
 /// Signals of one length, spaced so that they do not compete for one set of the cache.
 class signals
@@ -156,7 +153,7 @@ public:
             count -= taken;
             d_position = (d_position + taken) % d_sizes.frame;
             if (d_blocks.size() == lanes || d_position == 0 || count == 0) {
-                y = convolve_blocks(y);
+                y = convolve_blocks(y, { x, count });
             }
         }
         return static_cast<size_t>(y - first) / d_sizes.users;
@@ -244,8 +241,9 @@ private:
         d_fft->there(signal);
     }
 
-    /// Sends d_blocks, writes the y that this completes, and returns the end of that.
-    sample* convolve_blocks(sample* y)
+    /// Sends d_blocks, writes the y that this completes, and returns the end of that. `next` is
+    /// what will follow, if it is known.
+    sample* convolve_blocks(sample* y, const block& next = {})
     {
         if (d_blocks.empty()) {
             return y;
@@ -258,6 +256,7 @@ private:
             for (size_t antenna = 0; antenna < strip_width(strip); ++antenna) {
                 transform(d_x[antenna], d_hop);
             }
+            aim_prefetch(strip, next);
             size_t user = 0;
             for (; user + user_tile <= d_sizes.users; user += user_tile) {
                 add_strip<user_tile>(strip, user);
@@ -290,9 +289,6 @@ private:
                 const sample* row = silence;
                 if (time < blocks[lane].count) {
                     row = blocks[lane].x + time * antennas + strip * lanes;
-                    if (time + rows_ahead < blocks[lane].count) {
-                        hwy::Prefetch(row + rows_ahead * antennas);
-                    }
                     if (HWY_UNLIKELY(width < lanes)) {
                         std::copy_n(row, width, padded[lane]);
                         row = padded[lane];
@@ -301,6 +297,31 @@ private:
                 rows[lane] = reinterpret_cast<const float*>(row);
             }
             transpose_rows(rows, x + 2 * lanes * time, stride);
+        }
+    }
+
+    /// Another core has just written x, so each strip is fetched during the last one's products.
+    void aim_prefetch(size_t strip, const block& next)
+    {
+        d_coming_width = strip_width((strip + 1) % d_strips);
+        for (size_t lane = 0; lane < lanes; ++lane) {
+            d_coming[lane] = {};
+            if (strip + 1 < d_strips && lane < d_blocks.size()) {
+                d_coming[lane] = { d_blocks[lane].x + (strip + 1) * lanes, d_blocks[lane].count };
+            } else if (strip + 1 == d_strips && (lane + 1) * d_hop <= next.count) {
+                d_coming[lane] = { next.x + lane * d_hop * d_sizes.antennas, d_hop };
+            }
+        }
+    }
+
+    HWY_INLINE void prefetch_row(size_t time) const
+    {
+        ONEBIT_UNROLL
+        for (const block& coming : d_coming) {
+            for (size_t first = 0; first < std::min(lanes, d_coming_width) && time < coming.count;
+                 first += cache_line / 2) {
+                __builtin_prefetch(coming.x + time * d_sizes.antennas + first, 0, 2);
+            }
         }
     }
 
@@ -315,6 +336,9 @@ private:
         const float* const x = d_x[0];
         float* const y = d_y[user];
         for (size_t bin = 0; bin < length; ++bin) {
+            if (user == 0) {
+                prefetch_row(bin);
+            }
             cvec sums[Tile];
             ONEBIT_UNROLL
             for (size_t i = 0; i < Tile; ++i) {
@@ -386,7 +410,9 @@ private:
 
     size_t d_position = 0;       ///< in the frame
     std::vector<block> d_blocks; ///< those that wait for the lanes to fill
-    std::vector<sample> d_held;  ///< the part of a block that has come so far
+    block d_coming[lanes] = {};  ///< the next strip
+    size_t d_coming_width = 0;
+    std::vector<sample> d_held; ///< the part of a block that has come so far
     size_t d_held_count = 0;
     std::vector<sample> d_sums; ///< y so far, from `precursors` before the next block on
     size_t d_unheard;           ///< the rows of d_sums that precede the first sample
