@@ -8,6 +8,7 @@ namespace {
 
 constexpr double readings_per_frame = 1.4; // following a track takes one of them
 constexpr double capacity_in_windows = 24;
+constexpr std::array reserves{ 0.75, 0.5, 0.0 }; // the share that each priority must leave
 constexpr std::size_t most_sightings = 16;
 constexpr double memory_in_windows = 8;
 constexpr double largest_drift = 2e-4; // of the frame grid, as a share of the time
@@ -30,6 +31,11 @@ effort::effort(const frame_format& format)
 void effort::pass(double symbols)
 {
     d_balance = std::min(d_balance + readings_per_frame * symbols / d_length, d_capacity);
+}
+
+bool effort::allows(priority rank) const
+{
+    return d_balance > d_capacity * reserves.at(static_cast<std::size_t>(rank));
 }
 
 bool effort::recognises(const candidate& run)

@@ -7,10 +7,12 @@
 
 namespace gr::onebit::dsp::radio {
 
+enum class priority : std::uint8_t { low, middle, high };
+
 /// A token bucket that counts readings of frames, and fills as the signal passes.
 ///
 /// A signal that is too weak, or someone else's, brings up the same candidates in every window.
-/// Such known ones may empty only half of the bucket, which saves the rest for a new burst.
+/// Only a high priority may empty the bucket, which saves a reserve for a new burst.
 class effort
 {
 public:
@@ -22,9 +24,7 @@ public:
     double balance() const { return d_balance; }
 
     /// Whether to verify a candidate now.
-    bool allows(bool known) const { return d_balance > (known ? d_capacity / 2 : 0); }
-    /// Whether to do what can wait.
-    bool is_ample() const { return d_balance > d_capacity * 3 / 4; }
+    bool allows(priority rank) const;
 
     /// Notes that a candidate has had its turn.
     void remember(const candidate& run);

@@ -5,6 +5,7 @@ namespace gr::onebit::dsp::radio {
 namespace {
 
 constexpr std::size_t most_weak_frames = 4;
+constexpr std::size_t least_strong_run = 4;
 constexpr double pilot_tolerance = 1; // by which a run may end below its highest sum of scores
 
 std::size_t confirm(const frame_run& frames, bool surely)
@@ -66,6 +67,16 @@ std::size_t confirmed_frames(const frame_run& frames, double least_pilot_excess)
     return kept;
 }
 
+std::size_t verified_frames(const frame_run& frames)
+{
+    const std::size_t confirmed = confirmed_frames(frames);
+    const auto strong = static_cast<std::size_t>(
+        std::find_if_not(frames.begin(), frames.end(), is_strong) - frames.begin());
+    const bool turned_weak = strong >= least_strong_run && strong + most_weak_frames < confirmed &&
+                             strong == surely_confirmed_frames(frames);
+    return turned_weak ? strong : confirmed;
+}
+
 double total_evidence(const frame_run& frames)
 {
     double total = 0;
@@ -80,6 +91,16 @@ double total_fit(const frame_run& frames, double from, double until)
     double total = 0;
     for (const frame_reading& frame : frames) {
         total += frame.start > from && frame.start < until ? frame.full_evidence : 0;
+    }
+    return total;
+}
+
+double pilot_excess(const frame_run& frames, double from, double until)
+{
+    double total = 0;
+    for (const frame_reading& frame : frames) {
+        total +=
+            frame.start > from && frame.start < until ? frame.pilot_score - chance_pilot_score : 0;
     }
     return total;
 }

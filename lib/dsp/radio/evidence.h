@@ -24,10 +24,17 @@ std::size_t confirmed_frames(const frame_run& frames, double least_pilot_excess 
 /// frame confirms, and only a few weak ones before it.
 std::size_t surely_confirmed_frames(const frame_run& frames);
 
+/// Like confirmed_frames for a run that has just been found, but it ends early where strong frames
+/// turn weak for good. Samples may have been lost there, and the rest would bend the new track.
+std::size_t verified_frames(const frame_run& frames);
+
 double total_evidence(const frame_run& frames);
 
 /// How well the frames that start between two times fit, for comparing tracks.
 double total_fit(const frame_run& frames, double from, double until);
+
+/// What the search would score for the frames that start between two times.
+double pilot_excess(const frame_run& frames, double from, double until);
 
 /// Tells when it is no use reading further: the evidence has fallen too far from its highest sum.
 class loss_detector

@@ -178,15 +178,15 @@ std::optional<synchronizer::acquisition> synchronizer::search(double until)
 {
     for (const candidate& run : d_detector->candidates(d_time)) {
         const bool known = d_effort.recognises(run);
-        const bool routine = is_tracked(run);
-        if (run.start > until || !(routine ? d_effort.is_ample() : d_effort.allows(known))) {
+        const priority rank = priority_of(run, known);
+        if (run.start > until || !d_effort.allows(rank)) {
             continue;
         }
         const double balance = d_effort.balance();
         const std::vector<double> offsets = d_detector->carrier_offsets(run);
         d_effort.spend(spectrum_cost * static_cast<double>(d_window));
         std::optional<acquisition> found;
-        if (!offsets.empty() && !(routine && is_tracked(offsets.front()))) {
+        if (!offsets.empty() && !(rank == priority::low && is_tracked(run, offsets.front()))) {
             found = verify(run, track(run.start, best_offset(run, offsets)));
         }
         const bool strong =
@@ -205,22 +205,35 @@ std::optional<synchronizer::acquisition> synchronizer::search(double until)
     return std::nullopt;
 }
 
-/// Whether the track seems to follow a candidate's frames already.
-bool synchronizer::is_tracked(const candidate& run) const
+priority synchronizer::priority_of(const candidate& run, bool known) const
 {
+    const priority by_novelty = known ? priority::middle : priority::high;
     if (d_pending.empty()) {
-        return false;
+        return by_novelty;
+    }
+    if (!is_on_track(run)) {
+        // The track's own pilots also fit in part a few symbols off, but never better.
+        const double from = run.start - symbols(1) / 2;
+        const bool rival = run.score > pilot_excess(d_pending, from, d_time + symbols(d_window));
+        return rival ? priority::high : priority::low;
     }
     // A slip that is too small for the search to see still shows as a fall in the evidence.
     const double mean = total_evidence(d_pending) / static_cast<double>(d_pending.size());
-    const double middle = d_pending[d_pending.size() / 2].start;
-    return mean > d_usual_evidence - lock_llr_threshold / 4 &&
-           on_one_grid(middle, run.start, symbols(1), 1.0 / steps_per_symbol);
+    return mean < d_usual_evidence - lock_llr_threshold / 4 ? by_novelty : priority::low;
 }
 
-bool synchronizer::is_tracked(double carrier_offset) const
+bool synchronizer::is_on_track(const candidate& run) const
 {
-    return d_track &&
+    return !d_pending.empty() && on_one_grid(d_pending[d_pending.size() / 2].start,
+                                             run.start,
+                                             symbols(1),
+                                             1.0 / steps_per_symbol);
+}
+
+/// Whether verifying a candidate would only find the track again.
+bool synchronizer::is_tracked(const candidate& run, double carrier_offset) const
+{
+    return d_track && is_on_track(run) &&
            std::abs(carrier_offset - d_track->carrier_offset()) * pi * symbols(1) < same_carrier;
 }
 
@@ -248,7 +261,7 @@ std::optional<synchronizer::acquisition> synchronizer::verify(const candidate& r
         frame_run frames = read_run(where, run.frames_to_show);
         const size_t first = first_frame(frames);
         frames.erase(frames.begin(), frames.begin() + static_cast<std::ptrdiff_t>(first));
-        frames.resize(confirmed_frames(frames));
+        frames.resize(verified_frames(frames));
         if (frames.empty()) {
             return std::nullopt;
         }

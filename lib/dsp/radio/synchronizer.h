@@ -60,8 +60,9 @@ private:
     std::optional<acquisition> verify(const candidate& run, const track& first_guess);
     frame_run read_run(const track& first, std::size_t least);
     double best_offset(const candidate& run, const std::vector<double>& offsets);
-    bool is_tracked(const candidate& run) const;
-    bool is_tracked(double carrier_offset) const;
+    priority priority_of(const candidate& run, bool known) const;
+    bool is_on_track(const candidate& run) const;
+    bool is_tracked(const candidate& run, double carrier_offset) const;
     bool beats_track(const frame_run& frames);
     bool can_read(const track& where) const;
     frame_reading read(const track& where);
