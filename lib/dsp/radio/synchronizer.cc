@@ -19,9 +19,9 @@ constexpr size_t most_passes = 6;
 constexpr size_t most_failed_passes = 3;
 constexpr double largest_correction = 4; // symbols
 constexpr double settled = 0.02; // symbols or radians; less is not worth reading the frames again
-constexpr double same_carrier = 0.2;   // radians at a frame's ends; the track pulls that in
-constexpr double spectrum_cost = 0.25; // of a frame, in readings
-constexpr size_t piece_symbols = 512;  // filtered at a time, so that they stay in the cache
+constexpr double same_carrier = 0.2;  // radians at a frame's ends; the track pulls that in
+constexpr double spectrum_cost = 0.4; // of a frame, in readings
+constexpr size_t piece_symbols = 512; // filtered at a time, so that they stay in the cache
 
 const frame_format& checked(const frame_format& format)
 {
