@@ -21,6 +21,7 @@ constexpr double largest_correction = 4; // symbols
 constexpr double settled = 0.02; // symbols or radians; less is not worth reading the frames again
 constexpr double same_carrier = 0.2;  // radians at a frame's ends; the track pulls that in
 constexpr double spectrum_cost = 0.4; // of a frame, in readings
+constexpr double search_cost = 0.5;   // likewise, where it finds nothing
 constexpr size_t piece_symbols = 512; // filtered at a time, so that they stay in the cache
 
 const frame_format& checked(const frame_format& format)
@@ -146,6 +147,7 @@ void synchronizer::step_in_doubt(found_frames& out)
     } else if (confirmed > 0) {
         deliver_pending(confirmed, out);
     } else {
+        d_effort.spend(search_cost * static_cast<double>(d_window) / 2);
         advance_to(d_time + symbols(d_window) / 2); // so that no run is seen only in part
     }
 }
