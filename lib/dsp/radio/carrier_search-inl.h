@@ -24,7 +24,7 @@ class carrier_search
 public:
     explicit carrier_search(const frame_format& format)
         : d_length(format.length), d_symmetry(format.modulation.symmetry()),
-          d_size(transform_size(d_length)), d_fft(d_size), d_tones(d_size), d_powers(d_size * lanes)
+          d_size(transform_size(d_length)), d_fft(d_size), d_tones(d_size)
     {
         d_frame.resize(round_up(d_length, group_symbols));
         const auto reach = static_cast<size_t>(1.1 * max_carrier_offset * bins_per_offset());
@@ -42,18 +42,14 @@ public:
     {
         std::vector<float> spectrum(d_places.size());
         for (size_t first = 0; first < run.likely.size(); first += lanes) {
+            std::fill_n(d_tones.data(), 2 * lanes * d_size, 0.0F);
             for (size_t lane = 0; lane < std::min(lanes, run.likely.size() - first); ++lane) {
                 const auto delay = static_cast<double>(run.likely[first + lane] * d_length);
                 put_tone(signal, track(run.start + delay), lane);
             }
-            float* powers = d_powers.data();
-            const auto keep_power = [powers](size_t place, const cvec& value) ONEBIT_INLINE {
-                store_floats(norm(value), powers + place * lanes);
-                return czero(); // which clears the frames for the next batch
-            };
-            d_fft.there_and_back(d_tones.data(), keep_power);
+            d_fft.there(d_tones.data());
             for (size_t bin = 0; bin < spectrum.size(); ++bin) {
-                spectrum[bin] += sum_of_lanes(load_floats(powers + d_places[bin] * lanes));
+                spectrum[bin] += sum_of_lanes(norm(load_block(d_tones.data(), d_places[bin])));
             }
         }
         return peaks_of(spectrum);
@@ -134,8 +130,7 @@ private:
     int d_symmetry;
     size_t d_size;
     lane_fft d_fft;
-    cvec_array d_tones;           // a frame in each lane; zeros between uses
-    std::vector<float> d_powers;  // of their transforms
+    cvec_array d_tones;           // a frame in each lane
     std::vector<size_t> d_places; // of the bins in the transform's output, lowest offset first
     symbol_series d_frame;
 };
