@@ -22,19 +22,30 @@ _SAMPLE_BYTES = gr.sizeof_gr_complex
 # Latency is no concern here, and each call of a Python block costs a fight for the interpreter.
 _BUFFER_ITEMS = 1 << 14
 _BUFFER_BYTES = 16 << 20
+_OFDM_CALL_BYTES = 8 << 20  # for the frames of one call, in the widest of their streams
+_PAGE_ITEMS = 512  # of any width, so many fill whole pages, or GNU Radio warns that it rounds up
 
 
 class LinkFlowgraph(gr.top_block):
     def __init__(
-        self, link: Link, method: Method, power_db: float, vectors: int, threads: int
+        self,
+        link: Link,
+        method: Method,
+        power_db: float,
+        vectors: int,
+        threads: int,
+        arithmetic: str = "float",
     ) -> None:
         super().__init__("simulate")
         self.handle_sigint = False
         self._link = link
         users, antennas = link.source.users, link.source.antennas
         self._items = min(_BUFFER_ITEMS, _BUFFER_BYTES // (max(users, antennas) * _SAMPLE_BYTES))
+        self._ofdm_frames = _ofdm_frames_per_call(link)
+        # The symbols' buffers span the calls of all blocks from the mapper to the meter.
+        self._items = max(self._items, 3 * self._ofdm_frames * link.vectors_per_channel)
         self.air = self._air(power_db)
-        self.precoder = self._precoder(method, threads)
+        self.precoder = self._precoder(method, threads, arithmetic)
         self.meter = RecordingMeter(link)
 
         sent = self._symbols(vectors)
@@ -58,15 +69,25 @@ class LinkFlowgraph(gr.top_block):
             return link_blocks.downlink_channel(users, antennas, power_db, period, seed)
         return link_blocks.ofdm_channel(users, antennas, grid, power_db, period, seed)
 
-    def _precoder(self, method: Method, threads: int) -> Any:
+    def _precoder(self, method: Method, threads: int, arithmetic: str) -> Any:
         size = self._link.source.users, self._link.source.antennas
         grid, period = self._link.grid, self._link.symbols_per_channel
         if not isinstance(method, Parameters):
             noise_variance = 10 ** (-self.air.power_db() / 10)
             return python_precoder(*size, method, period, noise_variance=noise_variance, grid=grid)
         if grid is None:
-            return precoder(*size, method, period, threads=threads, buffer_items=self._items)
-        return ofdm_precoder(*size, grid, method, period, threads=threads)
+            return precoder(
+                *size,
+                method,
+                period,
+                threads=threads,
+                buffer_items=self._items,
+                arithmetic=arithmetic,
+            )
+        block = ofdm_precoder(*size, grid, method, period, threads=threads)
+        samples = 2 * self._ofdm_frames * period * grid.symbol_length
+        _enlarge_buffers(block, samples - samples % _PAGE_ITEMS)
+        return block
 
     def _framing(self) -> list[Any]:
         link, users = self._link, self._link.source.users
@@ -101,6 +122,7 @@ class LinkFlowgraph(gr.top_block):
             self.connect(true, head, (self.air, 1))
             true = head
         else:
+            _enlarge_buffers(true, 3 * self._ofdm_frames)
             self.connect((true, 1), (self.air, 1))
         delay = delay_in_items(source, link.estimate_delay_s)
         if delay or link.estimate_error_db is not None:
@@ -132,3 +154,20 @@ class LinkFlowgraph(gr.top_block):
                 self.wait()
                 return time.perf_counter() - started, True
             return time.perf_counter() - started, False
+
+
+def _ofdm_frames_per_call(link: Link) -> int:
+    """0 for a narrowband link, and for frames so large that the blocks' own buffers will do."""
+    if link.grid is None:
+        return 0
+    users, antennas = link.source.users, link.source.antennas
+    samples = link.symbols_per_channel * link.grid.symbol_length
+    # The users' streams count severalfold, as there are many of them.
+    entries = max(samples * antennas, 8 * samples * users, link.grid.fft_size * users * antennas)
+    return _OFDM_CALL_BYTES // (entries * _SAMPLE_BYTES)
+
+
+def _enlarge_buffers(block: Any, items: int) -> None:
+    """A call gets at most half of a buffer."""
+    for port in (0, 1):
+        block.set_min_output_buffer(port, max(items, block.min_output_buffer(port)))
