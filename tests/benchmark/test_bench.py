@@ -42,8 +42,11 @@ def test_one_run_reports_every_case(capsys, tmp_path, monkeypatch):
     for row in result["latency"]:
         assert 0 < row["paced_sink"]["median_s"] <= row["paced_sink"]["p99_s"]
     assert result["memory"][-1]["vectors"] >= 10_000
+    assert {row["true_gains"] for row in result["loss"]} == {False, True}
     text = report.as_text(result)
-    assert text.count("MISSED") == sum(row["met"] is False for row in result["rows"])
+    assert text.count("MISSED") == sum(
+        row["met"] is False for row in result["rows"] + result["loss"]
+    )
     assert (tmp_path / "bench.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -24,7 +24,7 @@ RATE_CASES = (
 )
 CASES = (*RATE_CASES, "loss", "latency", "scaling", "memory")
 
-_WEAK_SIGNALS_DB = (5, 3, 1)
+_WEAK_SIGNALS_DB = (5, 2, 1)
 
 USUAL = Workload()
 HELD_GAIN = replace(USUAL, precoder="held-gain-128x8-16qam-fast")

@@ -64,8 +64,9 @@ def _row_lines(rows: list[Report]) -> list[str]:
         goal = ""
         if row["goal"] is not None:
             goal = f"{_ratio(row['goal'], row['against']):>5} {'met' if row['met'] else 'MISSED'}"
-        against = "kernel" if row["case"] == "block" else _AGAINST[row["against"]]
-        against = row["against_title"] or against
+        against = row["against_title"] or (
+            "kernel" if row["case"] == "block" else _AGAINST[row["against"]]
+        )
         lines.append(
             f"{row['case']:<10} {row['title']:<24}{_rate(row['vectors_per_second'], row['spread'])}"
             f"{_ratio(row['ratio'], row['against']):>8}  {against:<14}{goal}"

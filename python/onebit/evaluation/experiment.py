@@ -113,7 +113,9 @@ class _Batch:
 
     @functools.cached_property
     def _noise(self) -> NDArray[np.complex64]:
-        return ComplexNoise(seed_sequence(self._seed, "noise")).draw(self._frames.shape)
+        noise = np.zeros(self._frames.shape, np.complex64)
+        ComplexNoise(seed_sequence(self._seed, "noise")).add_to(noise)
+        return noise
 
     def measure(
         self, precoder: PrecoderUnderTest, powers_db: list[float]
