@@ -593,7 +593,7 @@ private:
         if (d_bits.error == kernel::longest_residual_bits) {
             return r;
         }
-        const int shift = std::max(d_bits.channel + 2 - d_bits.error, 0);
+        const int shift = std::max(d_bits.channel + (d_bits.error > 5 ? 4 : 3) - d_bits.error, 0);
         const pair steps = r.each([=](integer part) { return (part + (1 << shift) / 2) >> shift; });
         return clipped(steps, largest_of(d_bits.error)) * (1 << shift);
     }

@@ -38,13 +38,13 @@ struct sweep_factors {
     int bias;
 };
 
-/// What a multiplier of fewer than 16 bits sees of the residual. It spans four times a channel
-/// word's range, or more once its step is 1.
+/// What a multiplier of fewer than 16 bits sees of the residual. Clipping it causes an error floor,
+/// so it spans at least 16 times a channel word's range, or 8 times if it has very few bits.
 class residual_word
 {
 public:
     explicit residual_word(const word_lengths& bits)
-        : d_step(1 << std::max(bits.channel + 2 - bits.error, 0)),
+        : d_step(1 << std::max(bits.channel + (bits.error > 5 ? 4 : 3) - bits.error, 0)),
           d_limit(largest_of(bits.error) * d_step)
     {
     }
