@@ -26,6 +26,7 @@ def test_local_links_lead_somewhere(page):
     [
         ("README.md", "(100, 64, 128)"),
         ("docs/blocks.md", "0.001"),
+        ("docs/fixed-point.md", "0.99"),
         ("docs/ofdm.md", "True"),
         ("docs/own-precoders.md", "<Parameters unfolded-c2po"),
     ],
