@@ -46,17 +46,6 @@ void decide_all(const constellation& scheme, const cfloat* z, size_t count, std:
     });
 }
 
-void nearest_all(const constellation& scheme, const cfloat* z, size_t count, cfloat* nearest)
-{
-    with_points(scheme, [=](auto points) HWY_ATTR {
-        using Points = decltype(points);
-        for (size_t at = 0; at < count; at += lanes) {
-            const cvec point = Points::nearest(load_on_grid<Points>(z + at, count - at));
-            store_samples(splat(Points::unit) * point, nearest + at, count - at);
-        }
-    });
-}
-
 void weigh_all(const constellation& scheme,
                const cfloat* z,
                size_t count,
@@ -132,13 +121,6 @@ void constellation::decide(const std::complex<float>* z,
                            std::uint8_t* labels) const
 {
     for_target(d_target, ONEBIT_VERSIONS(decide_all))(*this, z, count, labels);
-}
-
-void constellation::nearest(const std::complex<float>* z,
-                            std::size_t count,
-                            std::complex<float>* points) const
-{
-    for_target(d_target, ONEBIT_VERSIONS(nearest_all))(*this, z, count, points);
 }
 
 void constellation::soft_symbols(const std::complex<float>* z,

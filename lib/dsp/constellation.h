@@ -27,10 +27,6 @@ public:
     /// The label of the nearest point. NaN gives a valid, arbitrary one.
     void decide(const std::complex<float>* z, std::size_t count, std::uint8_t* labels) const;
 
-    /// The nearest point itself. `points` may be `z`.
-    void
-    nearest(const std::complex<float>* z, std::size_t count, std::complex<float>* points) const;
-
     /// E[s | z], E[|s|^2 | z] and ln sum_s exp(-precision |z - s|^2), for finite z.
     /// `precision` is 1 / noise variance.
     void soft_symbols(const std::complex<float>* z,

@@ -95,14 +95,11 @@ TEST_P(link_loops, decisions_are_the_nearest_points)
         for (const size_t count : awkward_counts) {
             const std::vector<cfloat> z = gaussian(count);
             std::vector<std::uint8_t> labels(count);
-            std::vector<cfloat> nearest(count);
             scheme.decide(z.data(), count, labels.data());
-            scheme.nearest(z.data(), count, nearest.data());
             for (size_t at = 0; at < count; ++at) {
                 const std::vector<double> weights = likelihoods(points, z[at], 1);
                 ASSERT_EQ(labels[at],
                           std::max_element(weights.begin(), weights.end()) - weights.begin());
-                ASSERT_LT(std::abs(cdouble(nearest[at]) - points[labels[at]]), 1e-6);
             }
         }
     }
