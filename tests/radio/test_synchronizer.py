@@ -193,7 +193,7 @@ def test_nothing_but_frames_gives_frames(user):
     parts += [1 + 0.1 * noise[:20_000], np.exp(0.5j * np.pi * time), waveform(data)]
     synchronizer = Synchronizer(user, "16qam")
     assert len(synchronizer.push(np.concatenate(parts)).symbols) == 0
-    assert not synchronizer.locked
+    assert synchronizer.track is None
     assert synchronizer._native.held_samples() < 10_000  # the search keeps no past
     frames, labels = make_frames(rng, 10, user=user)
     assert error_rate(receive(waveform(frames), synchronizer).symbols, labels) == 0

@@ -68,9 +68,9 @@ class Synchronizer:
         return Frames(*self._native.finish())
 
     @property
-    def locked(self) -> bool:
-        """Whether it is following frames."""
-        return self._native.locked()
+    def track(self) -> Track | None:
+        """`last_track` while it follows frames, and None while it searches."""
+        return self.last_track if self._native.locked() else None
 
     @property
     def last_track(self) -> Track:

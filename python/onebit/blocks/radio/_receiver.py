@@ -47,7 +47,7 @@ class radio_receiver(GeneralBlock):
 
     def locked(self) -> bool:
         """Whether the receiver is following frames."""
-        return self._synchronizer.locked
+        return self._synchronizer.track is not None
 
     def frames(self) -> int:
         """How many frames it has found."""
