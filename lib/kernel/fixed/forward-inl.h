@@ -116,18 +116,17 @@ private:
     {
         product_sums<Dot, Rows, Groups> sums;
         const auto add_plane = [&](plane p) ONEBIT_INLINE {
-            size_t quad = first;
-            const std::int8_t* column = top + place_of(4 * quad, stride) + p * line;
-            const auto add = [&](auto fresh) ONEBIT_INLINE {
+            const auto add = [&](auto fresh, size_t quad, const std::int8_t* column) ONEBIT_INLINE {
                 sums.template add<decltype(fresh)::value>(
                     x.array + lanes * x.place(quad, p, 0),
-                    [&](size_t i) ONEBIT_INLINE { return column + i * row_bytes; });
-                quad += Step;
-                column = Step == 1 ? top + place_of(4 * quad, stride) + p * line : column + stride;
+                    [&](size_t i) ONEBIT_INLINE { return column + p * line + i * row_bytes; });
             };
-            p == to_both ? add(std::true_type{}) : add(std::false_type{});
-            while (quad < end) {
-                add(std::false_type{});
+            const std::int8_t* column = top + place_of(4 * first, stride);
+            p == to_both ? add(std::true_type{}, first, column)
+                         : add(std::false_type{}, first, column);
+            for (size_t quad = first + Step; quad < end; quad += Step) {
+                column = Step == 1 ? top + place_of(4 * quad, stride) : column + stride;
+                add(std::false_type{}, quad, column);
             }
         };
         HWY_ALIGN std::int32_t common[Rows * Groups * lanes];

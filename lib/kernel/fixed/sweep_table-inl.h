@@ -117,7 +117,7 @@ private:
     HWY_INLINE vec choose_shifts(const matrix& corrections, size_t block)
     {
         constexpr float largest_sum = 65535.0F - 2 * max_users;
-        constexpr float largest_scale = 1 << 30;
+        constexpr float largest_scale = 0x1p30F;
         constexpr int mantissa = 23;
         vec peak = splat(0.0F);
         vec sum = splat(0.0F);
