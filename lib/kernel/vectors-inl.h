@@ -21,7 +21,11 @@
 #include <new>
 
 // Arrays of vectors stay in registers only if the loops and lambdas around them vanish.
+#ifdef __SANITIZE_ADDRESS__
+#define ONEBIT_UNROLL // its checks keep them in memory anyway, and would take minutes to compile
+#else
 #define ONEBIT_UNROLL _Pragma("GCC unroll 32")
+#endif
 #define ONEBIT_INLINE __attribute__((always_inline))
 
 HWY_BEFORE_NAMESPACE();
