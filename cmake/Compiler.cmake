@@ -17,5 +17,7 @@ target_compile_options(onebit_warnings INTERFACE
 if(ONEBIT_SANITIZE)
     add_compile_options(
         -fsanitize=${ONEBIT_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer -g1)
+    # Checks as calls, and not inline, compile faster.
+    add_compile_options($<$<CXX_COMPILER_ID:GNU>:--param=asan-instrumentation-with-call-threshold=0>)
     add_link_options(-fsanitize=${ONEBIT_SANITIZE})
 endif()

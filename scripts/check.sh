@@ -31,7 +31,8 @@ check_tidy() {
 
 sanitize() {
     cmake -S . -B "build-$1" -G Ninja --log-level=WARNING -DONEBIT_KERNEL_ONLY=ON \
-        -DONEBIT_TESTS=ON -DONEBIT_WERROR=ON -DONEBIT_SANITIZE="$2" -DCMAKE_CXX_FLAGS_RELEASE=-O1
+        -DONEBIT_TESTS=ON -DONEBIT_WERROR=ON -DONEBIT_SANITIZE="$2" \
+        -DCMAKE_CXX_FLAGS_RELEASE="-O1 ${3:-}"
     cmake --build "build-$1"
     # The sanitizers' shadow memory can collide with a widely randomised address space.
     local fixed_addresses=(setarch -R)
@@ -39,9 +40,17 @@ sanitize() {
     "${fixed_addresses[@]}" ctest --test-dir "build-$1" --output-on-failure --no-tests=error
 }
 
-check_asan() { sanitize asan address,undefined; }
+check_asan() {
+    # Compiling is most of the time, so AVX-512 is left out where it could not run.
+    local targets=
+    if grep -q avx2 /proc/cpuinfo && ! grep -q avx512 /proc/cpuinfo; then
+        targets=-DONEBIT_TARGETS=HWY_AVX2+HWY_SSE4
+    fi
+    sanitize asan address,undefined "$targets"
+}
 
-check_tsan() { sanitize tsan thread; }
+# All SIMD targets use threads alike, so the portable one will do.
+check_tsan() { sanitize tsan thread -DONEBIT_TARGETS=0; }
 
 check_wheel() { python -P -m pytest -m wheel tests/install; }
 

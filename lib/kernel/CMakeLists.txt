@@ -3,10 +3,10 @@
 set(fixed_point fixed/c2po.cc fixed/held_gain.cc fixed/word_lengths.cc)
 # Fusing a multiplication with an addition would make the targets' results differ.
 set_source_files_properties(${fixed_point} PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
-if(ONEBIT_SANITIZE MATCHES "address" AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+if(ONEBIT_SANITIZE MATCHES "address")
     # With the scopes of their many inlined values, these would take minutes each to compile.
     set_property(SOURCE ${fixed_point} APPEND PROPERTY COMPILE_OPTIONS
-        -fno-sanitize-address-use-after-scope --param=asan-instrumentation-with-call-threshold=0)
+        -fno-sanitize-address-use-after-scope)
 endif()
 
 add_library(onebit_kernel OBJECT

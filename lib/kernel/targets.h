@@ -3,14 +3,11 @@
 // Which SIMD targets are compiled, and how one is chosen. Include this before any Highway header.
 #pragma once
 
-// Each further target would lengthen every build. All of these have vectors of a fixed size. The
-// targets use threads alike, so ThreadSanitizer needs only one.
-#ifdef __SANITIZE_THREAD__
-#define HWY_DISABLED_TARGETS (~(HWY_EMU128 | HWY_SCALAR))
-#else
-#define HWY_DISABLED_TARGETS                                                                       \
-    (~(HWY_AVX3 | HWY_AVX2 | HWY_SSE4 | (HWY_ARCH_ARM_A64 * HWY_NEON) | HWY_EMU128 | HWY_SCALAR))
+// Each further target would lengthen every build. All of these have vectors of a fixed size.
+#ifndef ONEBIT_TARGETS
+#define ONEBIT_TARGETS (HWY_AVX3 | HWY_AVX2 | HWY_SSE4 | (HWY_ARCH_ARM_A64 * HWY_NEON))
 #endif
+#define HWY_DISABLED_TARGETS (~((ONEBIT_TARGETS) | HWY_EMU128 | HWY_SCALAR))
 #define HWY_COMPILE_ALL_ATTAINABLE
 
 #include <gnuradio/onebit/api.h>
