@@ -86,7 +86,7 @@ def block_sampler(work: Workload, buffer_items: int = 0) -> Sampler:
 
 
 def link_sampler(work: Workload, receiver: str) -> Sampler:
-    """The whole link of `onebit simulate`, from its start to its end.
+    """The whole link of `onebit simulate`, with its default threads, from start to end.
 
     It counts data vectors, or with a grid the time samples of the frames that carried them.
     """

@@ -41,7 +41,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--ofdm, one for each subcarrier and OFDM symbol (default: about "
         f"{simulation.DEFAULT_OFDM_FRAMES} frames)",
     )
-    parser.add_argument("--threads", type=int, default=1, help="of the C++ kernel (default: 1)")
+    parser.add_argument(
+        "--threads",
+        type=int,
+        default=simulation.DEFAULT_THREADS,
+        help="of the C++ kernel (default: %(default)s)",
+    )
     parser.add_argument("--arithmetic", default=FLOAT, metavar="NAME", help=ARITHMETIC_HELP)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(

@@ -22,6 +22,7 @@ VERSION = 1
 DEFAULT_POWER_DB = 10.0
 DEFAULT_VECTORS = 100_000
 DEFAULT_OFDM_FRAMES = 50
+DEFAULT_THREADS = 2  # the other blocks leave part of a second core to the precoder
 MAX_VECTORS = 10**15
 _MOST_DEFAULT_VECTORS = 400_000
 
@@ -56,7 +57,7 @@ def simulate(
     power_db: float = DEFAULT_POWER_DB,
     *,
     vectors: int | None = None,
-    threads: int = 1,
+    threads: int = DEFAULT_THREADS,
     arithmetic: str = FLOAT,
     **link_options: Any,
 ) -> SimulationResult:
