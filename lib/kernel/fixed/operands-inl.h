@@ -88,6 +88,8 @@ struct operands {
 /// group. With two groups each coefficient is loaded half as often, and loads are the limit.
 template <bool Dot, size_t Count, size_t Groups>
 struct product_sums {
+    HWY_INLINE product_sums() {} // written out for the reason that cvec gives
+
     /// Adds the product of coefficient(i) with each group's operand to sum i.
     template <bool Fresh, class Coefficient>
     HWY_INLINE void add(const std::int32_t* operand, const Coefficient& coefficient)

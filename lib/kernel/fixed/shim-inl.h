@@ -290,7 +290,7 @@ HWY_INLINE void add_byte_products(words& first, words a, words b, words& second,
 #if HWY_TARGET == HWY_AVX3
                 asm("vpdpbusd %2, %1, %0" : "+v"(sum.raw) : "v"(x.raw), "v"(y.raw));
 #elif HWY_TARGET == HWY_NEON
-                asm(".arch_extension dotprod\n\tsdot %0.4s, %1.16b, %2.16b"
+                asm(".arch armv8.2-a+crypto+dotprod\n\tsdot %0.4s, %1.16b, %2.16b"
                     : "+w"(sum.raw)
                     : "w"(x.raw), "w"(y.raw));
 #endif
