@@ -8,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .._utils.checks import check_number
-from .synchronizer import MAX_CARRIER_OFFSET
 
 MAX_DELAY = 1e6
 MAX_CLOCK_PPM = 200.0
@@ -18,8 +17,8 @@ _PHASES = 256  # per sample; rounding a time to these leaves an error below -55 
 
 @dataclass(frozen=True)
 class Impairments:
-    """`delay` in samples, `carrier_offset` in cycles per symbol, and the parts per million by
-    which the receiver's sample clock runs fast.
+    """`delay` in samples, `carrier_offset` in cycles per symbol (with OFDM, in subcarriers), and
+    the parts per million by which the receiver's sample clock runs fast.
     """
 
     delay: float = 0.0
@@ -28,7 +27,7 @@ class Impairments:
 
     def __post_init__(self) -> None:
         check_number("delay", self.delay, 0, MAX_DELAY)
-        check_number("carrier_offset", self.carrier_offset, -MAX_CARRIER_OFFSET, MAX_CARRIER_OFFSET)
+        check_number("carrier_offset", self.carrier_offset, -math.inf, math.inf)
         check_number("clock_ppm", self.clock_ppm, -MAX_CLOCK_PPM, MAX_CLOCK_PPM)
 
 
@@ -55,10 +54,13 @@ class ImpairedPath:
     """Apply Impairments to a stream, in pieces of any length.
 
     GNU Radio's channel model resamples with a filter made for signals within a quarter of the
-    sample rate, which pulses at two samples per symbol exceed.
+    sample rate, which pulses at two samples per symbol exceed. With OFDM, `samples_per_symbol` is
+    the FFT size.
     """
 
     def __init__(self, impairments: Impairments, samples_per_symbol: int) -> None:
+        nyquist = samples_per_symbol / 2
+        check_number("carrier_offset", impairments.carrier_offset, -nyquist, nyquist)
         self._filter = _Interpolator()
         self._step = 1 / (1 + impairments.clock_ppm * 1e-6)
         self._turn = 2 * np.pi * impairments.carrier_offset / samples_per_symbol
