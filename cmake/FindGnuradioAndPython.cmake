@@ -2,7 +2,7 @@
 if(POLICY CMP0148)
     cmake_policy(SET CMP0148 OLD) # GNU Radio 3.10 uses FindPythonInterp
 endif()
-find_package(Gnuradio 3.10 REQUIRED)
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec) # gr-fec links gr-blocks
 
 if(NOT Python_EXECUTABLE)
     set(Python_EXECUTABLE ${PYTHON_EXECUTABLE}) # GNU Radio's, whatever comes first on PATH

@@ -18,6 +18,7 @@ using namespace gr::onebit;
 void bind_bench(py::module_& module);
 void bind_link(py::module_& module);
 void bind_ofdm_link(py::module_& module);
+void bind_packets(py::module_& module);
 void bind_radio(py::module_& module);
 
 namespace {
@@ -191,6 +192,7 @@ PYBIND11_MODULE(_native, module)
     bind_bench(module);
     bind_link(module);
     bind_ofdm_link(module);
+    bind_packets(module);
     bind_radio(module);
     module.def("_items_until_end", &items_until_end, without_gil());
 
