@@ -21,6 +21,11 @@ parameters:
   label: Pilots
   dtype: raw
   default: None
+- id: length_tag_key
+  label: Length Tag Key
+  dtype: string
+  default: packet_len
+  hide: part
 
 inputs:
 - label: data
@@ -41,23 +46,24 @@ asserts:
 
 templates:
   imports: from gnuradio import onebit
-  make: onebit.ofdm_framer(${users}, ${grid}, frame_length=${frame_length}, pilots=${pilots})
+  make: onebit.ofdm_framer(${users}, ${grid}, frame_length=${frame_length}, pilots=${pilots}, length_tag_key=${length_tag_key})
 
 documentation: |-
   Puts data and known QPSK pilots on the subcarriers of OFDM symbols. Put it before the OFDM Precoder, which adds the prefix.
 
-  The end of the stream, or tx_eob, fills the present OFDM symbol up with padding, which the receiver gives out like data. Tags land on their data's symbol, except that tx_sob and tx_time on a frame's first item go to its first symbol.
+  A burst ends at tx_eob, or where its length tag says, and is padded to whole frames, which the receiver gives out like data. The end of the stream fills up only the present OFDM symbol. Tags land on their data's symbol, except that tx_sob, tx_time and the length tag go to the burst's first symbol, and tx_eob to its last.
 
   Input
     data: one symbol per user, for one subcarrier. Data fills each OFDM symbol from the lowest frequency up.
 
   Output
-    symbols: one whole OFDM symbol, Subcarriers x Users entries, subcarrier by subcarrier. The last frame may be short.
+    symbols: one whole OFDM symbol, Subcarriers x Users entries, subcarrier by subcarrier. Without burst tags, the last frame may be short.
 
   Parameters
     Users: 1 to 256.
     OFDM Grid: a name, or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ] such as 256,144,18; as at the precoder.
     Frame Length: in OFDM symbols. The precoder's "Symbols per Channel" must be this or a multiple of it.
     Pilots: how many of a frame's Frame Length x Subcarriers places hold pilots. None takes a quarter of the first symbol. With 0 the block only groups the data.
+    Length Tag Key: a tag that counts a burst's input items. packet_len always is one. Later blocks need not be told.
 
 file_format: 1

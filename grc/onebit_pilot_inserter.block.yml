@@ -16,6 +16,11 @@ parameters:
   label: Pilots
   dtype: int
   default: '4'
+- id: length_tag_key
+  label: Length Tag Key
+  dtype: string
+  default: packet_len
+  hide: part
 
 inputs:
 - label: data
@@ -36,22 +41,23 @@ asserts:
 
 templates:
   imports: from gnuradio import onebit
-  make: onebit.pilot_inserter(${users}, frame_length=${frame_length}, pilots=${pilots})
+  make: onebit.pilot_inserter(${users}, frame_length=${frame_length}, pilots=${pilots}, length_tag_key=${length_tag_key})
 
 documentation: |-
   Opens every frame with known QPSK symbols for the Pilot Receiver. Put it before the precoder, which treats pilots like any symbols.
 
-  Tags stay on their symbols, except that tx_sob and tx_time on a frame's first symbol move to its first pilot.
+  A burst ends at tx_eob, or where its length tag says, and is padded to whole frames with random points of its constellation. Tags stay on their symbols, except that tx_sob, tx_time and the length tag go to the burst's first pilot, and tx_eob to its last slot.
 
   Input
     data: one symbol per user.
 
   Output
-    frames: the pilots, then Frame Length - Pilots data items, and so on. The last frame may be short.
+    frames: the pilots, then Frame Length - Pilots data items, and so on. Without burst tags, the last frame may be short.
 
   Parameters
     Users: 1 to 256.
     Frame Length: in slots, pilots included. The precoder's "Symbols per Channel" must be this or a multiple of it.
     Pilots: slots per frame.
+    Length Tag Key: a tag that counts a burst's input items. packet_len always is one. Later blocks need not be told.
 
 file_format: 1

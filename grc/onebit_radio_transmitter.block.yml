@@ -33,6 +33,11 @@ parameters:
   dtype: real
   default: '1.0'
   hide: part
+- id: length_tag_key
+  label: Length Tag Key
+  dtype: string
+  default: packet_len
+  hide: part
 
 inputs:
 - label: x
@@ -56,7 +61,7 @@ asserts:
 
 templates:
   imports: from gnuradio import onebit
-  make: onebit.radio_transmitter(${antennas}, samples_per_symbol=${samples_per_symbol}, rolloff=${rolloff}, peak=${peak}, power=${power}, vector=${vector})
+  make: onebit.radio_transmitter(${antennas}, samples_per_symbol=${samples_per_symbol}, rolloff=${rolloff}, peak=${peak}, power=${power}, vector=${vector}, length_tag_key=${length_tag_key})
   callbacks:
   - set_peak(${peak})
 
@@ -69,14 +74,15 @@ documentation: |-
     x: one sample per antenna, from the Precoder.
 
   Outputs
-    out: the antennas' signals. Tags go to the first sample of their symbol's pulse, on every output. At tx_eob the pulses die out, and that tag marks the burst's last sample.
+    out: the antennas' signals. Tags go to the first sample of their symbol's pulse, on every output. At a burst's end the pulses die out; tx_eob marks its last sample, and a length tag counts all its samples.
 
   Parameters
     Antennas: 1 to 8192.
     Output: radios take one stream per antenna; vectors spare a large array its wires.
-    Samples per Symbol: 1 to 32. The Radio Receiver needs at least 2.
+    Samples per Symbol: 1 to 32. The Radio Receiver needs at least 2 for narrowband, and 1 for OFDM.
     Roll-off: the excess bandwidth, 0.2 to 1.
     Peak: the largest magnitude, as a share of full scale; 0 is silence. Can change while the flowgraph runs.
     Precoder Power: the Precoder's P, linear. For an unquantised precoder give 16 P, or its peaks are limited.
+    Length Tag Key: a tag that counts a burst's input items. packet_len always is one. Later blocks need not be told.
 
 file_format: 1

@@ -30,6 +30,7 @@ constexpr int min_buffer_items = 4;
 constexpr int whole_ofdm_groups = 16;
 constexpr int ofdm_buffer_bytes = 128 << 20;
 constexpr int max_buffer_bytes = 1 << 30;
+constexpr std::uint64_t max_burst_items = std::uint64_t{ 1 } << 40;
 
 gr::io_signature::sptr ports(std::size_t first_length, std::size_t second_length)
 {
@@ -60,6 +61,36 @@ pmt::pmt_t fault_name(fault kind)
 pmt::pmt_t payload(const pmt::pmt_t& message)
 {
     return pmt::is_pair(message) ? pmt::cdr(message) : message;
+}
+
+/// The items that a length tag counts, and 0 for any other tag. blocks/_tags.py has the same rule.
+long burst_length(const gr::tag_t& tag)
+{
+    static const pmt::pmt_t key = pmt::intern("packet_len");
+    static const pmt::pmt_t other_key_source = pmt::intern("onebit_length");
+    if (!pmt::eq(tag.key, key) && !pmt::eq(tag.srcid, other_key_source)) {
+        return 0;
+    }
+    std::uint64_t length = 0; // a negative one wraps, and is too long
+    if (pmt::is_uint64(tag.value)) {
+        length = pmt::to_uint64(tag.value);
+    } else if (pmt::is_integer(tag.value)) {
+        length = static_cast<std::uint64_t>(pmt::to_long(tag.value));
+    }
+    return length <= max_burst_items ? static_cast<long>(length) : 0;
+}
+
+bool is_rx_rate(const gr::tag_t& tag)
+{
+    static const pmt::pmt_t key = pmt::intern("rx_rate");
+    return pmt::eq(tag.key, key) && (pmt::is_real(tag.value) || pmt::is_integer(tag.value));
+}
+
+/// Whether the tag counts or times its own stream's items, and so is false on any other.
+bool describes_stream(const gr::tag_t& tag)
+{
+    static const pmt::pmt_t time_key = pmt::intern("rx_time");
+    return pmt::eq(tag.key, time_key) || is_rx_rate(tag) || burst_length(tag) > 0;
 }
 
 using any_kernel = std::variant<batch_precoder, ofdm_batch_precoder>;
@@ -361,7 +392,9 @@ void precoder_impl::precode_streamed(batch work)
     const std::size_t first_new = work.first_slot > 0 ? 1 : 0;
     get_tags_in_window(d_tags, 1, first_new, (end + d_frame_length - 1) / d_frame_length);
     for (const gr::tag_t& tag : d_tags) {
-        tag_outputs((tag.offset - nitems_read(1)) * d_frame_length - work.first_slot, tag);
+        if (!describes_stream(tag)) {
+            tag_outputs((tag.offset - nitems_read(1)) * d_frame_length - work.first_slot, tag);
+        }
     }
     consume(1, static_cast<int>(end / d_frame_length));
 }
@@ -410,6 +443,11 @@ void precoder_impl::tag_outputs(std::size_t index, gr::tag_t tag)
 {
     static const pmt::pmt_t burst_end = pmt::intern("tx_eob");
     const std::size_t sample = pmt::eq(tag.key, burst_end) ? d_samples - 1 : 0;
+    if (const long length = burst_length(tag); length > 0) {
+        tag.value = pmt::from_long(length * d_samples);
+    } else if (is_rx_rate(tag)) {
+        tag.value = pmt::from_double(pmt::to_double(tag.value) * d_samples);
+    }
     for (int port = 0; port < detail()->noutputs(); ++port) {
         tag.offset = nitems_written(port) + index * d_samples + sample;
         add_item_tag(port, tag);

@@ -98,7 +98,7 @@ def test_a_burst_leaves_the_framer_and_the_air_while_the_stream_stays_open(rng):
     top.connect(burst, air, sinks[1])
     top.connect(blocks.null_source(32 * 8), (air, 1))
     run_flowgraph(top)
-    assert [len(sink.data()) for sink in sinks] == [2 * 20, 5]  # the pilots leave room for four
+    assert [len(sink.data()) for sink in sinks] == [14 * 20, 5]
 
 
 def test_the_airs_power_counts_the_noise_in_the_occupied_band():
@@ -134,16 +134,16 @@ def test_the_framer_goes_on_from_one_batch_of_frames_to_the_next(rng, chunk):
 
 
 @pytest.mark.parametrize("chunk", [1, 10**7])
-def test_the_framer_pads_a_bursts_last_symbol_and_moves_its_tags(rng, chunk):
+def test_the_framer_pads_a_bursts_last_frame_and_the_streams_last_symbol_and_moves_its_tags(rng, chunk):
     data = qam(rng, 41, 1)  # a frame's symbols hold 0, 15 and 20 data vectors
     tags = {0: "tx_sob", 1: "a", 3: "tx_eob", 4: "tx_sob", 23: "tx_eob", 24: "tx_time", 40: "b"}
     [(symbols, moved)] = run(onebit.ofdm_framer(1, GRID, 3, 25), [data], tags=tags, chunk=chunk)
-    assert moved == sorted(zip([0, 1, 1, 2, 2, 3, 5], tags.values(), strict=True))
-    is_data = make_frames(np.zeros((2, 35, 1)), GRID, 3, 25).ravel() == 0
+    assert moved == sorted(zip([0, 1, 2, 3, 5, 6, 8], tags.values(), strict=True))
+    is_data = make_frames(np.zeros((3, 35, 1)), GRID, 3, 25).ravel() == 0
     carried = symbols.ravel()[is_data]
-    assert np.array_equal(carried[np.r_[:4, 15:52]], data[:, 0])
+    assert np.array_equal(carried[np.r_[:4, 35:55, 70:87]], data[:, 0])
     assert np.isin(carried, QAM.points).all()
-    assert len(set(carried[52:])) == 4
+    assert len(set(carried[87:])) > 8
 
 
 @pytest.mark.parametrize(("pilots", "count"), [(None, 1), (None, 128), (25, 111), (0, 150)])

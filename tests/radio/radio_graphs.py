@@ -35,6 +35,15 @@ def run(chain, kinds="c", chunk=None):
     return [(np.array(sink.data()).reshape(-1, width), sink.tags()) for sink, width in sinks]
 
 
+def values(tags, key):
+    """[(offset, value)] of the tags with that key."""
+    return [(entry.offset, pmt.to_python(entry.value)) for entry in tags if str(entry.key) == key]
+
+
+def time_tag(offset, key, seconds, fraction):
+    return tag(offset, key, pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction)))
+
+
 def places(tags):
     return sorted((entry.offset, str(entry.key)) for entry in tags)
 

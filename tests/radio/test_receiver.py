@@ -1,9 +1,11 @@
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, channels, gr, onebit
+from gnuradio import blocks, channels, gr, onebit, pdu
+from gnuradio.onebit.blocks.base import SyncBlock
+from gnuradio.onebit.blocks.radio import _receiver
 from gnuradio.onebit.link.modulation import get_modulation
-from radio_graphs import places, run, source, tag
+from radio_graphs import places, run, source, tag, time_tag, values
 from radio_signals import make_frames, waveform, with_noise
 from support import complex_normal, wait_until
 
@@ -86,3 +88,62 @@ def test_a_stream_without_frames_ends_without_output(count):
 def test_bad_settings_are_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         onebit.radio_receiver(**{"user": 0, "modulation": "qpsk"} | bad)
+
+
+def test_rx_time_is_renewed_as_the_clocks_drift_apart():
+    frames, _ = make_frames(np.random.default_rng(4), 300)
+    samples = with_noise(np.random.default_rng(5), waveform(frames, clock_ppm=100), 30)
+    tags = [time_tag(0, "rx_time", 0, 0.0), tag(0, "rx_rate", pmt.from_double(1))]
+    ((_, tags),) = run([source(samples, tags), onebit.radio_receiver(0, "16qam")])
+    times = values(tags, "rx_time")
+    assert 4 < len(times) < 12  # the drift comes to 3.8 samples
+    at, time = max(times)
+    counted_on = sum(time) + (299 * 60 - at) / values(tags, "rx_rate")[-1][1]
+    assert counted_on == pytest.approx((16 + 299 * 128 + 8) * (1 + 100e-6), abs=0.6)
+
+
+@pytest.mark.parametrize("ending", ["tx_eob", "rx_eob", "packet_len", "nothing"])
+def test_a_weak_burst_comes_out_while_the_stream_stays_open(ending, monkeypatch):
+    rng = np.random.default_rng(6)
+    samples = with_noise(rng, waveform(make_frames(rng, 5, "qpsk")[0]), 8)
+    length = tag(0, ending, pmt.from_long(len(samples)))
+    tags = [length if ending == "packet_len" else tag(len(samples) - 1, ending)]
+    if ending != "nothing":
+        monkeypatch.setattr(_receiver, "_DRY_MS", 10**6)
+    receiver, sink = onebit.radio_receiver(0, "qpsk"), blocks.vector_sink_c()
+    radio = pdu.pdu_to_tagged_stream(gr.types.complex_t, "unused")  # which never ends
+    gate = Tagger(tags)
+    top = gr.top_block()
+    top.connect(radio, gate, receiver, sink)
+    top.start()
+    try:
+        message = pmt.cons(pmt.PMT_NIL, pmt.init_c32vector(len(samples), samples))
+        radio.to_basic_block()._post(pmt.intern("pdus"), message)
+        wait_until(lambda: len(sink.data()) == 5 * 60, timeout=10)
+    finally:
+        top.stop()
+        top.wait()
+
+
+class Tagger(SyncBlock):
+    def __init__(self, tags):
+        super().__init__("tagger", [np.complex64], [np.complex64])
+        self.tags = tags
+
+    def work(self, inputs, outputs):
+        outputs[0][:] = inputs[0]
+        while self.tags:
+            self.add_item_tag(0, self.tags.pop())
+        return len(inputs[0])
+
+
+@pytest.mark.parametrize("silence", [0, 20_000])
+def test_the_link_quality_follows_the_signal(silence):
+    rng = np.random.default_rng(7)
+    signal = waveform(make_frames(rng, 100)[0])
+    signal[: len(signal) // 2] *= 3
+    receiver = onebit.radio_receiver(0, "16qam")
+    assert np.isnan(receiver.snr_db()) and not receiver.locked()
+    run([source(with_noise(rng, np.pad(signal, (0, silence)), 18)), receiver])
+    assert receiver.snr_db() == pytest.approx(18, abs=0.6)
+    assert receiver.locked() == (not silence)

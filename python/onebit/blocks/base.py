@@ -25,9 +25,6 @@ BUFFER_ITEMS = 16384
 BUFFER_BYTES = 4 << 20
 MIN_BUFFER_ITEMS = 4
 
-_BURST_END = pmt.intern("tx_eob")
-_BURST_OPENERS = ("tx_sob", "tx_time")
-
 _supervision.install()
 _running: set["_Guarded"] = set()  # a block outlives its thread, even if it is disconnected
 
@@ -72,14 +69,6 @@ def buffer_items(item_bytes: int) -> int:
 def message_payload(message: Any) -> Any:
     """Widgets send (name . value), and a PDU is (metadata . vector)."""
     return pmt.cdr(message) if pmt.is_pair(message) else message
-
-
-def opens_burst(tag: Any) -> bool:
-    return pmt.write_string(tag.key) in _BURST_OPENERS
-
-
-def ends_burst(tag: Any) -> bool:
-    return pmt.eq(tag.key, _BURST_END) and not pmt.eq(tag.value, pmt.PMT_F)
 
 
 class Backlog:

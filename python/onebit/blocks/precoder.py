@@ -116,8 +116,8 @@ class ofdm_precoder(_KernelBlock):
     In 0: one OFDM symbol, [subcarrier, user]. In 1: H, [subcarrier, user, antenna], one item for
     each frame of `symbols_per_channel` OFDM symbols. Out 0: x, `antennas` samples, in
     `grid.symbol_length` items for each OFDM symbol. Out 1 (optional): beta, for each of those
-    items. Tags land on their symbol's first sample, and tx_eob on its last. Messages, faults and
-    `buffer_items` are those of `precoder`.
+    items. Tags land on their symbol's first sample, and tx_eob on its last; a length tag then
+    counts samples. Messages, faults and `buffer_items` are those of `precoder`.
     """
 
     def __init__(

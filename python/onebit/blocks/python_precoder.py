@@ -13,7 +13,8 @@ from .._utils.checks import check_integer, check_number, check_power, check_size
 from ..link.ofdm import GridSource, OfdmGrid, check_ofdm_size
 from ..precoding.function import FAULTS, Function, FunctionRunner, PrecoderFunction
 from ._agreement import Settings, Streams
-from .base import Backlog, GeneralBlock, ends_burst, message_payload, ports, vector
+from ._tags import BurstReader, describes_stream, key_of, make_tag, rescaled
+from .base import Backlog, GeneralBlock, message_payload, ports, vector
 from .precoder import check_precoder_settings
 
 _CALL_ENTRIES = 1 << 17  # of x or H in one call of the function, unless one frame has more
@@ -26,7 +27,7 @@ class python_precoder(GeneralBlock):
 
     `function(channels, symbols)` maps [K,U,B] and [K,L,U] to x [K,L,B], or to (x, beta [K,L]). It
     gets `noise_variance` and `power` if it names them, and is called with whole frames of
-    `symbols_per_channel` vectors; only tx_eob or the stream's end cuts one short. Ports and tags
+    `symbols_per_channel` vectors; only a burst's or the stream's end cuts one short. Ports and tags
     are those of `precoder`. The message port "parameters" takes the name of a baseline.
 
     With a `grid` it is `ofdm_precoder` instead. The function then maps [K,S,U,B] and [K,M,S,U] to
@@ -116,6 +117,7 @@ class python_precoder(GeneralBlock):
         self._channel_is_streamed = self.gateway.detail().ninputs() > 1
         self._gathered: list[NDArray] = []  # the symbols of an unfinished frame
         self._backlog = Backlog()  # of x and beta
+        self._bursts = BurstReader(self)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         if self._backlog or (self._gathered and self.input_ends_after(0, 0)):
@@ -138,9 +140,7 @@ class python_precoder(GeneralBlock):
         most_frames = max(_CALL_ENTRIES // frame_entries, 1)
         piece = _PIECE_ENTRIES // x_entries
         room = min(most_frames * self._period - slot, piece - slot % piece)
-        tags = self.input_tags(0, min(len(inputs[0]), room))
-        ends = [index + 1 for index, tag in tags if ends_burst(tag)]
-        count = min(len(inputs[0]), room, *ends)
+        count, _ = self._bursts.peek(min(len(inputs[0]), room))
         if slot == 0 and count:
             channels = self._open_frames(inputs, max(count // self._period, 1))
             count = min(count, len(channels) * self._period)
@@ -148,17 +148,18 @@ class python_precoder(GeneralBlock):
             channels, count = [self._channel], min(count, self._period - slot)
         if count:
             self._gathered.append(inputs[0][:count].copy())
-        self._backlog.tags += [
-            self._placed(first + index, tag) for index, tag in tags if index < count
-        ]
+        # With no items, a length tag that is next may still end the frame under way.
+        _, tags, ends = self._bursts.take(count or min(len(inputs[0]), 1))
+        self._backlog.tags += [self._placed(first + index, tag) for index, tag in tags]
         self.consume(0, count)
-        complete = (slot + count) % self._period == 0 or count in (room, *ends)
+        complete = (slot + count) % self._period == 0 or count == room or ends
         if self._gathered and (complete or self.input_ends_after(0, 0)):
             self._precode(channels)
 
     def _placed(self, item: int, tag: Any) -> tuple[int, Any]:
         """An input item's tag goes on its first sample, but a burst ends with its last."""
-        last = pmt.write_string(tag.key) == "tx_eob"
+        last = key_of(tag) == "tx_eob"
+        tag = rescaled(tag, self._samples, lambda length: length * self._samples)
         return item * self._samples + last * (self._samples - 1), tag
 
     def _open_frames(self, inputs: Sequence[NDArray], frames: int) -> list[NDArray | None]:
@@ -170,7 +171,8 @@ class python_precoder(GeneralBlock):
         channels = inputs[1][:frames].reshape(-1, 1, *self._channel_shape).copy()
         first = self.nitems_read(0)
         for index, tag in self.input_tags(1, len(channels)):
-            self._backlog.tags.append(self._placed(first + index * self._period, tag))
+            if not describes_stream(tag):
+                self._backlog.tags.append(self._placed(first + index * self._period, tag))
         self.consume(1, len(channels))
         self._channel = channels[-1]
         return list(channels)
@@ -193,8 +195,7 @@ class python_precoder(GeneralBlock):
         self._one_bit &= self._runner.one_bit
         first = self.nitems_written(0)
         for index in np.flatnonzero(faults).tolist():
-            tag = gr.tag_t()
-            tag.key, tag.value = _FAULT_KEY, pmt.intern(FAULTS[faults.flat[index]])
-            tag.srcid = pmt.intern(self.alias())
+            fault = pmt.intern(FAULTS[faults.flat[index]])
+            tag = make_tag(_FAULT_KEY, fault, pmt.intern(self.alias()))
             self._backlog.tags.append((first + index * self._samples, tag))
             self._fault_count += 1

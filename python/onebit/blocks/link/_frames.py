@@ -1,5 +1,7 @@
 """What the narrowband and the OFDM receiver have in common: gathering frames, and their tags."""
 
+import functools
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 from ..._utils.checks import MAX_USERS, check_integer
 from ...link.modulation import get_modulation
 from .._agreement import Settings, Streams
+from .._tags import RxClock, burst_length, is_rx_time, rescaled
 from ..base import Backlog, GeneralBlock, ports, vector
 from ._symbols import decision_ports, write_decisions
 
@@ -38,9 +41,10 @@ def framed(frame_length: int, pilots: int, users: int) -> dict[str, int]:
 
 
 class FrameReceiver(GeneralBlock):
-    """Equalise whole frames of y, and a last, short one. Define `_data_before` and `_equalize`.
+    """Equalise whole frames of y, and a last, short one.
 
-    With `takes_beta` there is an optional second input, beta, item for item with y.
+    Define `_data_before`, `_sample_of` and `_equalize`. With `takes_beta` there is an optional
+    second input, beta, item for item with y.
     """
 
     def __init__(
@@ -72,6 +76,10 @@ class FrameReceiver(GeneralBlock):
         """How many data vectors a frame's first so many samples carry."""
         raise NotImplementedError
 
+    def _sample_of(self, data_vector: int) -> int:
+        """The sample of a frame at which that vector's slot or OFDM symbol begins."""
+        raise NotImplementedError
+
     def _equalize(self, y: NDArray) -> tuple[NDArray, NDArray]:
         """Frames [K,samples,U] -> data at unit gain [K,D,U], and its noise variance."""
         raise NotImplementedError
@@ -94,6 +102,7 @@ class FrameReceiver(GeneralBlock):
     def on_start(self) -> None:
         self._filled = 0
         self._backlog = Backlog()
+        self._clock = RxClock()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if len(self._backlog) or self._ends_within_frame(ninputs) else 1] * ninputs
@@ -116,11 +125,32 @@ class FrameReceiver(GeneralBlock):
         for gathered, items in zip(self._gathered, inputs, strict=False):
             gathered[self._filled : self._filled + count] = items[:count]
         self._filled += count
-        for _, tag in self.input_tags(0, count):
-            frame, sample = divmod(tag.offset, self._frame.samples)
-            offset = frame * self._frame.data + self._tag_place(sample, tag)
-            self._backlog.tags.append((offset, tag))
+        tags = sorted(self.input_tags(0, count), key=lambda entry: entry[0])
+        for _, entries in itertools.groupby(tags, key=lambda entry: entry[0]):
+            self._move_tags([tag for _, tag in entries])
         self.consume_each(count)
+
+    def _move_tags(self, tags: list[Any]) -> None:
+        """Queue the tags of one sample."""
+        offset, size = tags[0].offset, self._frame
+        frame, sample = divmod(offset, size.samples)
+        for tag in tags:  # first, as rx_rate follows the rx_time that needs it
+            self._clock.read(tag)
+        for tag in tags:
+            place = self._tag_place(sample, tag)
+            item = frame * size.data + place
+            if is_rx_time(tag):
+                moved = self._clock.time_tags(frame * size.samples + self._sample_of(place))
+            else:
+                length_of = functools.partial(self._data_between, sample)
+                moved = [rescaled(tag, size.data / size.samples, length_of)]
+                if burst_length(tag) and not burst_length(moved[0]):  # of pilots alone
+                    moved = []
+            self._backlog.tags += [(item, new) for new in moved]
+
+    def _data_between(self, sample: int, samples: int) -> int:
+        frames, end = divmod(sample + samples, self._frame.samples)
+        return frames * self._frame.data + self._data_before(end) - self._data_before(sample)
 
     def _finish_frames(self, ninputs: int, soft: bool) -> None:
         frames, rest = divmod(self._filled, self._frame.samples)

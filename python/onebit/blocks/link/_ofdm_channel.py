@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from ...link.multipath import convolution
 from ...link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid, check_ofdm_size
-from ..base import Backlog, ends_burst
+from .._tags import BurstReader
+from ..base import Backlog
 from ._air import Air
 
 
@@ -18,7 +19,7 @@ class ofdm_channel(Air):
     source's second output gives it, for each frame of `symbols_per_channel` OFDM symbols.
     Out: y, `users` samples, with the tags of x; a path of delay 0 keeps each item's offset.
 
-    Echoes cross the boundaries of symbols and frames, but not tx_eob, which silence follows.
+    Echoes cross the boundaries of symbols and frames, but not a burst's end, as silence follows.
     `power_db` is `transmit_power` over the noise in the occupied band. A number sent to the message
     port "power_db" acts like `set_power_db`.
     """
@@ -44,6 +45,7 @@ class ofdm_channel(Air):
     def on_start(self) -> None:
         self._convolution = convolution(self._grid, self._users, self._antennas, self._period)
         self._backlog = Backlog()
+        self._bursts = BurstReader(self)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         if len(self._backlog) or self._ends_with_samples_held():
@@ -66,26 +68,16 @@ class ofdm_channel(Air):
         return self.input_ends_after(0, 0) or (self._frame_begins() and self.input_ends_after(1, 0))
 
     def _take(self, x: NDArray, responses: NDArray) -> NDArray:
-        """Send all of x for which there is a response. Returns what is now known of y."""
+        """Send x as far as its burst and the responses go. Returns what is now known of y."""
         if self._ends_with_samples_held():
             return self._convolution.flush()
-        x = x[: -self.nitems_read(0) % self._frame + len(responses) * self._frame]
-        responses = responses[: self._convolution.responses_needed(len(x))]
+        covered = -self.nitems_read(0) % self._frame + len(responses) * self._frame
+        piece = self._bursts.take(min(len(x), covered))
+        responses = responses[: self._convolution.responses_needed(piece.items)]
         if len(responses):
             self._check_constant(responses)
-        tags = self.input_tags(0, len(x))
-        self._backlog.tags += [(tag.offset, tag) for _, tag in tags]
-        y = self._convolve(x, responses, sorted(at + 1 for at, tag in tags if ends_burst(tag)))
-        self.consume(0, len(x))
+        self._backlog.tags += [(tag.offset, tag) for _, tag in piece.tags]
+        y = self._convolution.push(x[: piece.items], responses)
+        self.consume(0, piece.items)
         self.consume(1, len(responses))
-        return y
-
-    def _convolve(self, x: NDArray, responses: NDArray, burst_ends: list[int]) -> NDArray:
-        start, pieces = 0, []
-        for end in burst_ends:
-            count = self._convolution.responses_needed(end - start)
-            pieces.append(self._convolution.push(x[start:end], responses[:count]))
-            pieces.append(self._convolution.flush())
-            start, responses = end, responses[count:]
-        rest = self._convolution.push(x[start:], responses)
-        return np.concatenate([*pieces, rest]) if pieces else rest
+        return np.concatenate([y, self._convolution.flush()]) if piece.ends_burst else y

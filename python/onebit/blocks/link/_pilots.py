@@ -1,77 +1,40 @@
 """Frames with pilots, and the receiver that needs nothing else."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._utils.checks import MAX_USERS, check_integer
 from ...link.pilots import FRAME_LENGTH, PILOTS, check_frame, equalize_frames, pilot_symbols
 from .._agreement import Settings, Streams
-from ..base import GeneralBlock, opens_burst, vector
+from .._tags import LENGTH_TAG_KEY
+from ._framer import Framer
 from ._frames import Frame, FrameReceiver, framed
 
 
-class pilot_inserter(GeneralBlock):
+class pilot_inserter(Framer):
     """Open every frame of `frame_length` slots with `pilots` known symbol vectors.
 
-    In: `users` data symbols. Out: the frames. Tags stay on their symbols, except that tx_sob and
-    tx_time on a frame's first symbol move to its first pilot, where the burst now begins.
+    In: `users` data symbols. Out: the frames. A burst, which ends at tx_eob or where a length tag
+    says, is padded to whole frames; "packet_len" and `length_tag_key` are length tags. Tags stay
+    on their symbols, except that those which open or end a burst go to its first or last slot.
     """
 
-    def __init__(self, users: int, frame_length: int = FRAME_LENGTH, pilots: int = PILOTS) -> None:
+    def __init__(
+        self,
+        users: int,
+        frame_length: int = FRAME_LENGTH,
+        pilots: int = PILOTS,
+        *,
+        length_tag_key: str = LENGTH_TAG_KEY,
+    ) -> None:
         users = check_integer("users", users, 1, MAX_USERS)
-        self._frame_length, pilots = check_frame(frame_length, pilots)
-        self._pilots = pilot_symbols(pilots, users)
-        symbols = vector(np.complex64, users)
-        super().__init__("pilot_inserter", [symbols], [symbols])
-        self.set_relative_rate(self._frame_length, self._frame_length - pilots)
+        length, self._pilots = check_frame(frame_length, pilots)
+        frame = np.zeros((length, 1, users), np.complex64)
+        frame[: self._pilots, 0] = pilot_symbols(self._pilots, users)
+        super().__init__("pilot_inserter", frame, np.arange(self._pilots, length), length_tag_key)
 
     def check_settings(self, streams: Streams) -> Settings:
-        pilots, users = self._pilots.shape
-        return streams.passed_on(**framed(self._frame_length, pilots, users))
-
-    def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
-        data, out, users = inputs[0], outputs[0], self._pilots.shape[1]
-        length, written, read = self._frame_length, self.nitems_written(0), self.nitems_read(0)
-        # Stop with the last symbol, so that pilots go out only when data is there to follow them.
-        count = min(len(out), self._slot_of(read + len(data) - 1) + 1 - written)
-        slot = written % length
-        head = min(count, -slot % length)
-        frames, tail = divmod(count - head, length)
-        taken = self._fill(out[None, :head], slot, data)
-        taken += self._fill(
-            out[head : count - tail].reshape(frames, length, users), 0, data[taken:]
-        )
-        taken += self._fill(out[None, count - tail : count], 0, data[taken:])
-        self._move_tags(taken, count)
-        self.consume(0, taken)
-        return count
-
-    def _slot_of(self, symbol: int) -> int:
-        """Where in the output stream that data symbol goes."""
-        pilots = len(self._pilots)
-        return symbol + (symbol // (self._frame_length - pilots) + 1) * pilots
-
-    def _fill(self, frames: NDArray, slot: int, data: NDArray) -> int:
-        """Fill frames [K,N,U], or their N slots from `slot` on. Returns the symbols taken."""
-        known = self._pilots[slot : slot + frames.shape[1]]
-        frames[:, : len(known)] = known
-        room = frames[:, len(known) :]
-        taken = room.shape[0] * room.shape[1]
-        room[:] = data[:taken].reshape(room.shape)
-        return taken
-
-    def _move_tags(self, taken: int, count: int) -> None:
-        written, pilots = self.nitems_written(0), len(self._pilots)
-        data_length = self._frame_length - pilots
-        # One symbol further than was consumed: its frame's pilots may already have gone out.
-        for _, tag in self.input_tags(0, taken + 1):
-            row = self._slot_of(tag.offset) - written
-            if tag.offset % data_length == 0 and opens_burst(tag):
-                row -= pilots
-            if 0 <= row < count:
-                self.place_tags(0, [(row, tag)])
+        return streams.passed_on(**framed(self._length, self._pilots, self._users))
 
 
 class pilot_receiver(FrameReceiver):
@@ -80,7 +43,8 @@ class pilot_receiver(FrameReceiver):
     In: y, one sample for each of the users `first_user` to `first_user + users - 1`; the stream
     starts with a frame, and the gain holds for each frame. `pilots=0` estimates the gain blindly.
     Out 0: the data symbols at unit gain. Out 1 (optional): bits. Out 2 (optional): soft bits.
-    Tags stay on their symbols; those on pilots move to the frame's first data symbol.
+    Tags stay on their symbols; those on pilots move to the frame's first data symbol. Length
+    tags, rx_time and rx_rate are made true of the output.
     """
 
     def __init__(
@@ -98,6 +62,9 @@ class pilot_receiver(FrameReceiver):
 
     def _data_before(self, slot: int) -> int:
         return max(slot - self._pilots, 0)
+
+    def _sample_of(self, data_vector: int) -> int:
+        return self._pilots + data_vector
 
     def _equalize(self, y: NDArray) -> tuple[NDArray, NDArray]:
         return equalize_frames(y, self._modulation, self._pilots, first_user=self._first_user)

@@ -1,5 +1,8 @@
 """One user's receiver, from a radio's samples to symbols and bits."""
 
+import collections
+import math
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,52 +12,86 @@ from numpy.typing import NDArray
 
 from ..._native import tag_regularly
 from ...link.modulation import get_modulation
+from ...link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid
 from ...link.pilots import FRAME_LENGTH, PILOTS
 from ...radio.pulse import ROLLOFF, SAMPLES_PER_SYMBOL, Pulse
 from ...radio.synchronizer import Frames, Synchronizer
 from .._agreement import Settings, Streams
+from .._tags import BurstReader, ends_burst
 from ..base import GeneralBlock
+from ..link._ofdm_frames import ofdm_layout
 from ..link._symbols import decision_ports, write_decisions
+from ._frame_tags import FRAME_TAG, FrameTags, FrameTiming
 
-FRAME_TAG = "onebit_frame"
+_DRY_MS = 50  # without samples, after which the frames so far are decided
+_IDLE_MS = 250  # GNU Radio's own pause between looks at an empty input
+_SNR_FRAMES = 16
+_MISSED_FRAMES = 4  # in a row, after which a track that is still held counts as no lock
+_RX_BURST_END = pmt.intern("rx_eob")
 
 
 class radio_receiver(GeneralBlock):
     """Find user `user`'s frames in samples of unknown delay, gain, phase, carrier and clock.
 
+    The frames are those of `pilot_inserter` and `radio_transmitter`, or with a `grid` those of
+    `ofdm_framer`, for which `samples_per_symbol` and `rolloff` do not count. None takes the
+    waveform's default for `frame_length` and `pilots`.
+
     In: samples. Out 0: the data symbols at unit gain, in whole frames, and nothing while there
     are none. Out 1 (optional): bits. Out 2 (optional): soft bits. The tag "onebit_frame" opens
-    each frame, with the input sample at which its first pilot peaked. Input tags move to the
-    first frame that starts after them; of several with one key, only the last.
+    each frame, with the input sample at which its first pilot peaked, or its first prefix began.
+    Input tags move to the first frame that starts after them; of several with one key, only the
+    last. rx_time and rx_rate are made true of the output, and tx_ and length tags are dropped.
     """
 
     def __init__(
         self,
         user: int,
         modulation: str,
-        frame_length: int = FRAME_LENGTH,
-        pilots: int = PILOTS,
+        frame_length: int | None = None,
+        pilots: int | None = None,
         samples_per_symbol: int = SAMPLES_PER_SYMBOL,
         rolloff: float = ROLLOFF,
+        *,
+        grid: GridSource | None = None,
     ) -> None:
-        self._modulation = get_modulation(modulation)
-        pulse = Pulse(samples_per_symbol, rolloff)
-        self._settings = (user, self._modulation, frame_length, pilots, pulse)
-        self.on_start()
-        self._data_slots = int(frame_length) - int(pilots)
+        self._user, self._modulation = user, get_modulation(modulation)
+        self._grid = None if grid is None else OfdmGrid.of(grid)
+        if self._grid is None:
+            self._pulse = Pulse(samples_per_symbol, rolloff)
+            self._length = FRAME_LENGTH if frame_length is None else frame_length
+            self._pilots = PILOTS if pilots is None else pilots
+            self._reset()  # which checks them
+            length, pilots = int(self._length), int(self._pilots)
+            rate = self._pulse.samples_per_symbol
+            self._timing = FrameTiming(length - pilots, length * rate, pilots * rate, 0)
+        else:
+            length = SYMBOLS_PER_FRAME if frame_length is None else frame_length
+            frame, places, _ = ofdm_layout(self._grid, length, pilots)
+            self._pulse, self._length, self._pilots = Pulse(1), frame.length, frame.pilots
+            self._reset()
+            delay = int(places[0]) // self._grid.subcarriers * self._grid.symbol_length
+            self._timing = FrameTiming(frame.data, frame.samples, delay, self._grid.cyclic_prefix)
         super().__init__("radio_receiver", [np.complex64], decision_ports(1, self._modulation))
-        self.set_relative_rate(1, pulse.samples_per_symbol)
+        self.set_relative_rate(self._timing.data, self._timing.samples)
 
     def locked(self) -> bool:
-        """Whether the receiver is following frames."""
-        return self._synchronizer.track is not None
+        """Whether the latest samples that it has decided on held this user's frames."""
+        return self._locked
 
     def frames(self) -> int:
         """How many frames it has found."""
         return self._frames
 
+    def snr_db(self) -> float:
+        """Es/N0 of the last 16 frames, with distortion counted as noise. NaN before the first."""
+        variances = tuple(self._variances)
+        if not variances:
+            return math.nan
+        return -10 * math.log10(max(sum(variances) / len(variances), 1e-30))
+
     def carrier_offset(self) -> float:
-        """The latest estimate, in cycles per symbol."""
+        """The latest estimate, in cycles per symbol, or with a grid in subcarriers."""
         return self._synchronizer.last_track.carrier_offset
 
     def clock_ppm(self) -> float:
@@ -62,24 +99,41 @@ class radio_receiver(GeneralBlock):
         return self._synchronizer.last_track.clock_error * 1e6
 
     def check_settings(self, streams: Streams) -> Settings:
-        _, modulation, frame_length, pilots, pulse = self._settings
-        streams.require(pilots=pilots, frame_length=frame_length, modulation=modulation.name)
-        streams.require(samples_per_symbol=pulse.samples_per_symbol)
-        streams.advise(rolloff=pulse.rolloff)
-        return streams.passed_on(None, modulation=modulation.name, pilots=0)
+        name = self._modulation.name
+        streams.require(grid=self._grid)
+        streams.require(pilots=self._pilots, frame_length=self._length, modulation=name)
+        streams.require(samples_per_symbol=self._pulse.samples_per_symbol)
+        if self._grid is None:
+            streams.advise(rolloff=self._pulse.rolloff)
+        return streams.passed_on(None, modulation=name, pilots=0)
 
     def on_start(self) -> None:
-        self._synchronizer = Synchronizer(*self._settings)
-        self._frames = 0
+        self._reset()
+        self._bursts = BurstReader(self, is_end=_ends_any_burst)
+        self._tags = FrameTags(self._timing)
         self._finished = False
-        self._waiting = self._synchronizer.push([])  # frames that await room
-        self._sent = 0  # of their symbols
-        self._arrived_tags: list[tuple[int, Any]] = []  # (input sample, tag)
-        self._due_tags: list[tuple[int, Any]] = []  # (index in the waiting symbols, tag)
+        self._dry_at = math.inf  # the time at which to flush, if no more samples come
+        self._last_position = -math.inf
+        self._queue(self._synchronizer.push([]))
+
+    def _reset(self) -> None:
+        self._synchronizer = self._make_synchronizer()
+        self._frames, self._locked = 0, False
+        self._variances: collections.deque[float] = collections.deque(maxlen=_SNR_FRAMES)
+
+    def _make_synchronizer(self) -> Any:
+        frame = self._length, self._pilots
+        if self._grid is None:
+            return Synchronizer(self._user, self._modulation, *frame, self._pulse)
+        from ...radio.ofdm_synchronizer import OfdmSynchronizer
+
+        return OfdmSynchronizer(self._user, self._modulation, self._grid, *frame)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        flush = not self._finished and self.input_ends_after(0, 0)
-        return [0 if self._sent < self._waiting.symbols.size or flush else 1]
+        if self._sent < self._waiting.symbols.size:
+            return [0]
+        # At an empty input the scheduler asks a dozen times, down to one item. Look only then.
+        return [0 if noutput_items == 1 and (self._has_run_dry() or self._has_ended()) else 1]
 
     def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
         if self._sent == self._waiting.symbols.size:
@@ -87,51 +141,77 @@ class radio_receiver(GeneralBlock):
         first, end = self._sent, min(self._waiting.symbols.size, self._sent + len(outputs[0]))
         if end > first:
             outputs[0][: end - first] = self._waiting.symbols.reshape(-1, 1)[first:end]
-            variances = None
-            if len(outputs) > 2:
-                variances = self._waiting.variances[np.arange(first, end) // self._data_slots]
+            variances = self._variances_of(first, end) if len(outputs) > 2 else None
             write_decisions(self._modulation, outputs, end - first, variances)
             self._write_tags(first, end, len(outputs))
             self._sent = end
         return end - first
 
+    def _has_run_dry(self) -> bool:
+        return time.monotonic() >= self._dry_at
+
+    def _has_ended(self) -> bool:
+        return not self._finished and self.input_ends_after(0, 0)
+
     def _take(self, samples: NDArray) -> None:
         if len(samples):
-            first = self.gateway.nitems_read(0)
-            tags = sorted(self.input_tags(0, len(samples)), key=lambda entry: entry[0])
-            self._arrived_tags += [(first + index, tag) for index, tag in tags]
-            self._queue(self._synchronizer.push(samples))
-            self.gateway.consume(0, len(samples))
-        elif not self._finished and self.input_ends_after(0, 0):
-            self._finished = True
+            piece = self._bursts.take(len(samples))
+            self._tags.add(tag for _, tag in piece.tags)
+            frames = self._synchronizer.push(samples[: piece.items])
+            self.gateway.consume(0, piece.items)
+            if piece.ends_burst:
+                frames = Frames(*map(np.concatenate, zip(frames, self._flush(), strict=True)))
+            else:
+                self._flush_when_dry()
+            self._queue(frames)
+        elif self._has_ended():
+            self._finished, self._dry_at = True, math.inf
             self._queue(self._synchronizer.finish())
+        elif self._has_run_dry():
+            self._queue(self._flush())
+
+    def _flush_when_dry(self) -> None:
+        if self._dry_at == math.inf:  # have the scheduler call `forecast` again by then
+            self.gateway.set_blkd_input_timer_value(_DRY_MS + 1)
+        self._dry_at = time.monotonic() + _DRY_MS / 1000
+
+    def _flush(self) -> Frames:
+        self._dry_at = math.inf
+        self.gateway.set_blkd_input_timer_value(_IDLE_MS)
+        return self._synchronizer.flush()
 
     def _queue(self, frames: Frames) -> None:
-        self._frames += len(frames.positions)
-        self._waiting, self._sent, self._due_tags = frames, 0, []
-        while self._arrived_tags:
-            index = int(frames.positions.searchsorted(self._arrived_tags[0][0]))
-            if index == len(frames.positions):
-                # However long no frame comes, only one tag per key waits for it.
-                self._arrived_tags[:0] = self._pop_tags(self._synchronizer.earliest_position())
-                break
-            due = self._pop_tags(frames.positions[index])
-            self._due_tags += [(index * self._data_slots, tag) for _, tag in due]
+        self._waiting, self._sent = frames, 0
+        self._due_tags: collections.deque[tuple[int, Any]] = collections.deque()  # by symbol
+        if len(frames.positions):
+            self._frames += len(frames.positions)
+            self._last_position = float(frames.positions[-1])
+            self._variances.extend(frames.variances[-_SNR_FRAMES:, 0].tolist())
+            if self._tags.needed():
+                self._due_tags.extend(self._tags.place(frames.positions.tolist()))
+        undecided = self._synchronizer.earliest_position()
+        self._tags.advance(undecided)
+        missed = (undecided - self._last_position) / self._timing.samples - 1
+        self._locked = missed < _MISSED_FRAMES and self._synchronizer.track is not None
+
+    def _variances_of(self, first: int, end: int) -> NDArray:
+        """[end - first, 1]: the noise on those of the waiting symbols."""
+        slots = self._timing.data
+        variances = self._waiting.variances[first // slots : -(-end // slots)].repeat(slots, axis=0)
+        return variances[first % slots :][: end - first]
 
     def _write_tags(self, first: int, end: int, ports: int) -> None:
         """Tag the waiting symbols from `first` to `end`, which this call puts out."""
-        slots = self._data_slots
+        slots = self._timing.data
         opening = slice(-(-first // slots), -(-end // slots))  # the frames that begin among them
         offset = self.gateway.nitems_written(0) + opening.start * slots - first
         positions = self._waiting.positions[opening]
-        tag_regularly(self.to_basic_block(), FRAME_TAG, offset, slots, positions)
-        if due := [(at - first, tag) for at, tag in self._due_tags if first <= at < end]:
+        tag_regularly(self.gateway.to_basic_block(), FRAME_TAG, offset, slots, positions)
+        while self._due_tags and self._due_tags[0][0] < end:
+            index, tag = self._due_tags.popleft()
             for port in range(ports):
-                self.place_tags(port, due)
+                self.place_tags(port, [(index - first, tag)])
 
-    def _pop_tags(self, position: float) -> list[tuple[int, Any]]:
-        """Remove the tags up to an input sample, and return the last of each key."""
-        count = sum(sample <= position for sample, _ in self._arrived_tags)
-        latest = {pmt.write_string(entry[1].key): entry for entry in self._arrived_tags[:count]}
-        del self._arrived_tags[:count]
-        return sorted(latest.values(), key=lambda entry: entry[0])
+
+def _ends_any_burst(tag: Any) -> bool:
+    return ends_burst(tag) or pmt.eq(tag.key, _RX_BURST_END)

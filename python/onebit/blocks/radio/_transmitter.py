@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from ..._utils.checks import MAX_ANTENNAS, check_integer, check_number, check_power
 from ...radio.pulse import ROLLOFF, SAMPLES_PER_SYMBOL, Pulse, PulseShaper
 from .._agreement import Settings, Streams
-from ..base import GeneralBlock, ends_burst
+from .._tags import LENGTH_TAG_KEY, BurstReader, check_length_tag_key, ends_burst, rescaled
+from ..base import GeneralBlock
 from ._ports import antenna_ports, write_antennas
 
 PEAK = 0.9
@@ -25,7 +26,9 @@ class radio_transmitter(GeneralBlock):
 
     In: x, `antennas` samples of total power `power`. Out: one stream per antenna, or with
     `vector` a single stream of vectors. Tags go to the first sample of their symbol's pulse, on
-    every output. At tx_eob the pulses die out, and that tag marks the last sample of the burst.
+    every output. At a burst's end the pulses die out; tx_eob marks its last sample, and a length
+    tag ("packet_len" or `length_tag_key`) counts all its samples. For OFDM, give
+    `samples_per_symbol=1`.
     """
 
     def __init__(
@@ -37,6 +40,7 @@ class radio_transmitter(GeneralBlock):
         peak: float = PEAK,
         power: float = 1.0,
         vector: bool = False,
+        length_tag_key: str = LENGTH_TAG_KEY,
     ) -> None:
         self._antennas = check_integer("antennas", antennas, 1, MAX_ANTENNAS)
         self._pulse = Pulse(samples_per_symbol, rolloff)
@@ -44,6 +48,7 @@ class radio_transmitter(GeneralBlock):
         self._scale = transmit_gain(self._pulse, self._antennas, 1.0, check_power("power", power))
         self.set_peak(peak)
         self._clipped = 0
+        self._length_tag_key = check_length_tag_key(length_tag_key)
         super().__init__(
             "radio_transmitter",
             antenna_ports(self._antennas, True),
@@ -67,6 +72,7 @@ class radio_transmitter(GeneralBlock):
 
     def on_start(self) -> None:
         self._shaper = PulseShaper(self._pulse, self._antennas)
+        self._bursts = BurstReader(self, self._length_tag_key, warns=True)
         self._in_burst = False
         self._samples = np.empty((0, self._antennas), np.complex64)  # shaped, awaiting room
         self._tags: list[tuple[int, Any]] = []  # (index in _samples, tag)
@@ -89,9 +95,7 @@ class radio_transmitter(GeneralBlock):
 
     def _shape(self, x: NDArray) -> None:
         """Shape x up to the end of its first burst."""
-        tags = self.input_tags(0, len(x))
-        ends = [index + 1 for index, tag in tags if ends_burst(tag)]
-        count = min(ends, default=len(x))
+        count, tags, ends = self._bursts.take(len(x))
         with np.errstate(all="ignore"):
             scaled = x[:count] * np.float32(self._scale)
             size = np.abs(scaled)
@@ -103,9 +107,11 @@ class radio_transmitter(GeneralBlock):
             pieces.append(self._shaper.flush())
         self._samples = self._limit(np.concatenate(pieces)) * np.float32(self._peak)
         self._tags = [
-            (len(self._samples) - 1 if ends_burst(tag) else index * self._rate, tag)
+            (
+                len(self._samples) - 1 if ends_burst(tag) else index * self._rate,
+                rescaled(tag, self._rate, lambda length: (length + self._pulse.span) * self._rate),
+            )
             for index, tag in tags
-            if index < count
         ]
         self.consume(0, count)
 
