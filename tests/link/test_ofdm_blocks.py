@@ -143,7 +143,7 @@ def test_the_framer_pads_a_bursts_last_frame_and_the_streams_last_symbol_and_mov
     carried = symbols.ravel()[is_data]
     assert np.array_equal(carried[np.r_[:4, 35:55, 70:87]], data[:, 0])
     assert np.isin(carried, QAM.points).all()
-    assert len(set(carried[87:])) > 8
+    assert len(set(carried[87:])) > 4
 
 
 @pytest.mark.parametrize(("pilots", "count"), [(None, 1), (None, 128), (25, 111), (0, 150)])

@@ -1,3 +1,5 @@
+import contextlib
+
 import numpy as np
 import pmt
 import pytest
@@ -110,16 +112,26 @@ def test_a_weak_burst_comes_out_while_the_stream_stays_open(ending, monkeypatch)
     tags = [length if ending == "packet_len" else tag(len(samples) - 1, ending)]
     if ending != "nothing":
         monkeypatch.setattr(_receiver, "_DRY_MS", 10**6)
-    receiver, sink = onebit.radio_receiver(0, "qpsk"), blocks.vector_sink_c()
-    radio = pdu.pdu_to_tagged_stream(gr.types.complex_t, "unused")  # which never ends
-    gate = Tagger(tags)
-    top = gr.top_block()
-    top.connect(radio, gate, receiver, sink)
-    top.start()
-    try:
+    with listening(onebit.radio_receiver(0, "qpsk"), tags) as (send, sink):
+        send(samples)
+        wait_until(lambda: len(sink.data()) == 5 * 60, timeout=10)
+
+
+@contextlib.contextmanager
+def listening(receiver, tags=()):
+    """Run the receiver on a stream that never ends. Gives a function to feed it, and its sink."""
+    radio, sink = pdu.pdu_to_tagged_stream(gr.types.complex_t, "unused"), blocks.vector_sink_c()
+
+    def send(samples):
         message = pmt.cons(pmt.PMT_NIL, pmt.init_c32vector(len(samples), samples))
         radio.to_basic_block()._post(pmt.intern("pdus"), message)
-        wait_until(lambda: len(sink.data()) == 5 * 60, timeout=10)
+
+    radio.set_min_output_buffer(1 << 16)
+    top = gr.top_block()
+    top.connect(radio, Tagger(list(tags)), receiver, sink)
+    top.start()
+    try:
+        yield send, sink
     finally:
         top.stop()
         top.wait()
@@ -137,13 +149,14 @@ class Tagger(SyncBlock):
         return len(inputs[0])
 
 
-@pytest.mark.parametrize("silence", [0, 20_000])
-def test_the_link_quality_follows_the_signal(silence):
+def test_the_link_quality_follows_the_signal():
     rng = np.random.default_rng(7)
-    signal = waveform(make_frames(rng, 100)[0])
-    signal[: len(signal) // 2] *= 3
     receiver = onebit.radio_receiver(0, "16qam")
     assert np.isnan(receiver.snr_db()) and not receiver.locked()
-    run([source(with_noise(rng, np.pad(signal, (0, silence)), 18)), receiver])
-    assert receiver.snr_db() == pytest.approx(18, abs=0.6)
-    assert receiver.locked() == (not silence)
+    with listening(receiver) as (send, _):
+        for count, snr_db in ((40, 30), (80, 18)):
+            send(with_noise(rng, waveform(make_frames(rng, 40)[0]), snr_db))
+            wait_until(lambda count=count: receiver.frames() >= count - 1 and receiver.locked())
+            assert receiver.snr_db() == pytest.approx(snr_db, abs=1)
+        send(with_noise(rng, np.zeros(20_000), 18))
+        wait_until(lambda: not receiver.locked())

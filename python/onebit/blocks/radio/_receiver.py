@@ -186,7 +186,7 @@ class radio_receiver(GeneralBlock):
         if len(frames.positions):
             self._frames += len(frames.positions)
             self._last_position = float(frames.positions[-1])
-            self._variances.extend(frames.variances[-_SNR_FRAMES:, 0].tolist())
+            self._variances.extend(frames.variances[-_SNR_FRAMES:].mean(axis=1).tolist())
             if self._tags.needed():
                 self._due_tags.extend(self._tags.place(frames.positions.tolist()))
         undecided = self._synchronizer.earliest_position()
@@ -197,8 +197,10 @@ class radio_receiver(GeneralBlock):
     def _variances_of(self, first: int, end: int) -> NDArray:
         """[end - first, 1]: the noise on those of the waiting symbols."""
         slots = self._timing.data
-        variances = self._waiting.variances[first // slots : -(-end // slots)].repeat(slots, axis=0)
-        return variances[first % slots :][: end - first]
+        variances = self._waiting.variances[first // slots : -(-end // slots)]
+        if variances.shape[1] < slots:  # one for each frame
+            variances = variances.repeat(slots, axis=1)
+        return variances.reshape(-1, 1)[first % slots :][: end - first]
 
     def _write_tags(self, first: int, end: int, ports: int) -> None:
         """Tag the waiting symbols from `first` to `end`, which this call puts out."""
