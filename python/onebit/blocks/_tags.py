@@ -76,6 +76,25 @@ def is_rx_time(tag: Any) -> bool:
     return _rx_time(tag) is not None
 
 
+def time_value(seconds: int, fraction: float) -> Any:
+    return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
+
+
+def read_time(value: Any) -> tuple[int, float] | None:
+    """(whole seconds, fraction) of a time tag's value, or None if it has another form."""
+    if pmt.is_tuple(value) and pmt.length(value) >= 2:
+        first, second = pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1)
+    elif pmt.is_pair(value):
+        first, second = pmt.car(value), pmt.cdr(value)
+    else:
+        return None
+    seconds = _whole_number(first)
+    fraction = pmt.to_double(second) if pmt.is_real(second) else _whole_number(second)
+    if seconds is None or fraction is None or not math.isfinite(fraction):
+        return None
+    return seconds, fraction
+
+
 def _whole_number(value: Any) -> int | None:
     if pmt.is_uint64(value):
         return pmt.to_uint64(value)
@@ -90,19 +109,7 @@ def _rx_rate(tag: Any) -> float | None:
 
 
 def _rx_time(tag: Any) -> tuple[int, float] | None:
-    if not pmt.eq(tag.key, _RX_TIME):
-        return None
-    if pmt.is_tuple(tag.value) and pmt.length(tag.value) >= 2:
-        first, second = pmt.tuple_ref(tag.value, 0), pmt.tuple_ref(tag.value, 1)
-    elif pmt.is_pair(tag.value):
-        first, second = pmt.car(tag.value), pmt.cdr(tag.value)
-    else:
-        return None
-    seconds = _whole_number(first)
-    fraction = pmt.to_double(second) if pmt.is_real(second) else _whole_number(second)
-    if seconds is None or fraction is None or not math.isfinite(fraction):
-        return None
-    return seconds, fraction
+    return read_time(tag.value) if pmt.eq(tag.key, _RX_TIME) else None
 
 
 class RxClock:
@@ -131,8 +138,7 @@ class RxClock:
     def time_tags(self, sample: float) -> list[Any]:
         """rx_time for an item that came at `sample`, or nothing if its time is not known."""
         if time := self._time_at(sample):
-            value = pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))
-            return [make_tag(_RX_TIME, value, self._source)]
+            return [make_tag(_RX_TIME, time_value(*time), self._source)]
         if self._time and not self.rate and not self._warned:
             self._warned = True
             _log.warning("rx_time is left out: moving it to another item needs an rx_rate tag")
