@@ -8,10 +8,21 @@ parameters:
   label: Users
   dtype: int
   default: '8'
+- id: pilots
+  label: Pilots
+  dtype: enum
+  default: tones
+  options: [tones, spread]
+  option_labels: [Tones, Spread]
+  hide: ${ 'all' if grid else 'none' }
+- id: grid
+  label: OFDM Grid
+  dtype: string
+  default: ''
 - id: pilot_length
   label: Pilot Length
   dtype: int
-  default: '64'
+  default: '0'
 - id: which
   label: Output
   dtype: enum
@@ -33,22 +44,26 @@ outputs:
 
 asserts:
 - ${ 1 <= users <= 256 }
-- ${ users <= pilot_length <= 4096 }
+- ${ not grid or onebit.OfdmGrid.of(grid).subcarriers > 0 }
+- ${ pilot_length == 0 or pilot_length >= users }
+- ${ bool(grid) or pilots == 'spread' or pilot_length <= 4096 }
 - ${ which == 'all' or 0 <= user < users }
 
 templates:
   imports: from gnuradio import onebit
-  make: onebit.uplink_pilot_source(${users}, pilot_length=${pilot_length}, user=${user if which == 'one' else None})
+  make: onebit.uplink_pilot_source(${users}, pilot_length=(${pilot_length}) or None, user=${user if which == 'one' else None}, pilots='${pilots}', grid=${grid} or None)
 
 documentation: |-
-  Repeats the users' orthogonal uplink pilots, for the Channel Estimator. Each is a tone, so the users need not start together.
+  Repeats the users' uplink pilots, for the Channel Estimator. The users need not start together.
 
   Output
-    pilots: samples of magnitude 1, of all users or of one. Scale them down for a radio.
+    pilots: samples of magnitude 1 at most, of all users or of one. Scale them down for a radio.
 
   Parameters
     Users: how many the base station serves, 1 to 256.
-    Pilot Length: the pilots' period in samples, from Users to 4096.
+    Pilots: tones are cheap to estimate, but only their order tells the users apart. Spread pilots name their user at any carrier offset up to a tenth of the sample rate.
+    OFDM Grid: empty for narrowband. Otherwise lte-1.4mhz, lte-5mhz, lte-10mhz, lte-20mhz or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]; the pilots are then spread, at the grid's sample rate.
+    Pilot Length: the pilots' period in samples; for tones, from Users to 4096. 0 chooses one that suits: 64 for tones, and 512 or more for spread pilots.
     Output, User: all users as vectors, or the one with this index, from 0.
 
 file_format: 1

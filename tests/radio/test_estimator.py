@@ -2,7 +2,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, onebit
-from gnuradio.onebit.radio.uplink import estimate_channel, uplink_pilots
+from gnuradio.onebit.radio.uplink import UplinkPilots, uplink_pilots
 from hypothesis import given
 from hypothesis import strategies as st
 from radio_graphs import run, source
@@ -21,7 +21,8 @@ def test_pilots_are_orthogonal_whatever_the_delays(users, spare, seed):
 def test_the_error_is_the_noise_over_the_pilot_length_and_is_measured():
     rng = np.random.default_rng(0)
     pilots, channel = uplink_pilots(8, 64), complex_normal(rng, 8, 256)
-    estimate, snr = estimate_channel(pilots @ channel + complex_normal(rng, 64, 256) + 9, pilots)
+    heard = pilots @ channel + complex_normal(rng, 64, 256) + 9
+    estimate, snr, _, _ = UplinkPilots(8).estimator().estimate(heard[None])
     assert np.mean(np.abs(estimate - channel) ** 2) == pytest.approx(1 / 64, 0.1)
     assert snr.mean() == pytest.approx(65, 0.1)
 

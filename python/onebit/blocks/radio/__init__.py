@@ -4,9 +4,11 @@ from ._estimator import channel_estimator, uplink_pilot_source
 from ._fronthaul import fronthaul_pack, fronthaul_unpack
 from ._receiver import radio_receiver
 from ._sigmf import sigmf_sink, sigmf_source
+from ._timer import burst_timer
 from ._transmitter import radio_transmitter
 
 __all__ = [
+    "burst_timer",
     "channel_estimator",
     "fronthaul_pack",
     "fronthaul_unpack",

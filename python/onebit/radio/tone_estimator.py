@@ -1,0 +1,262 @@
+"""Channel estimates from tone pilots, whose users' carriers are off.
+
+A search finds the tones in one block, tells users from a radio's spurs, and names the users by
+their order. Later blocks start from those frequencies, many at once, until they no longer fit.
+
+Shapes and units are those of tone_fit.py.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .tone_fit import ToneFit, wrapped
+from .uplink_fit import GOOD_SNR, Estimates, adjoint, energy, normalized
+
+MAX_CFO = 0.1  # cycles per sample, or half the tones' spacing if that is more
+_SPARE_SAMPLES = 4  # beyond one for each user, without which no frequency is fitted
+_BATCH_ENTRIES = 1 << 16
+_STEPS = 8
+_SAME_DIRECTION = 0.9  # squared cosine
+_LEAST_ANTENNAS = 4  # to tell directions apart
+_MAX_IMAGE = 0.15  # of a tone's amplitude
+_SKIRT = 0.05  # of a tone's power, one bin from it: what phase noise may put there
+_SPLIT = 2.5  # bins within which two tones from one direction are one tone that jumped
+
+
+class _Tones:
+    """A fit, and what its tones are."""
+
+    def __init__(self, fit: ToneFit, users: int) -> None:
+        self.fit, self._users = fit, users
+        self.snr = fit.powers / fit.errors
+        # Noise alone passes this in less than one bin of a million.
+        self._threshold = max(3, 1 + 14 / fit.antennas + 5 / fit.antennas**0.5)
+        self.present = fit.powers > 0.6 * self._threshold * fit.floor[:, None]  # [K,T]
+        self.present &= fit.powers > 1e-6 * fit.powers.max(axis=1, keepdims=True, initial=0)
+        self.split = np.zeros(len(self.snr), bool)
+        self.is_user = self.present & ~self._spurs()
+
+    def _spurs(self) -> NDArray[np.bool_]:
+        """[K,T]: a user's own leakage and image, and the receivers' images."""
+        fit = self.fit
+        if fit.antennas < _LEAST_ANTENNAS:
+            return np.zeros_like(self.present)
+        own, other = fit.powers[:, :, None], fit.powers[:, None]
+        first, second = fit.frequencies[:, :, None], fit.frequencies[:, None]
+        parallel = (own < other) & (np.abs(fit.products) ** 2 > _SAME_DIRECTION * own * other)
+        beside = parallel & (np.abs(wrapped(first - second)) * fit.length < _SPLIT)
+        self.split = beside.any(axis=(1, 2))
+        spurs = beside | (parallel & (4 * own < other))
+        mirrored = np.abs(wrapped(first + second)) * fit.length < 0.2
+        block, weak, strong = np.nonzero(mirrored & (own < _MAX_IMAGE**2 * other))
+        if len(block):
+            pair = fit.amplitudes[block, weak], fit.amplitudes[block, strong]
+            spurs[block, weak, strong] |= _is_image(*pair, fit.floor[block] / fit.antennas)
+        return spurs.any(axis=2)
+
+    def excess(self) -> NDArray:
+        """[K,N]: above 1 where the residual holds another tone that is worth fitting."""
+        fit = self.fit
+        weakest = np.where(self.is_user, fit.powers, np.inf).min(axis=1, initial=np.inf)
+        complete = self.is_user.sum(axis=1) >= self._users
+        level = np.where(complete, weakest / 30, 1e-5 * fit.powers.max(axis=1, initial=0))
+        level = np.maximum(level, self._threshold * fit.floor)[:, None]
+        if not np.any(fit.spectrum > level):
+            return fit.spectrum / level
+        skirts = _SKIRT * np.einsum("kt,ktn->kn", fit.powers, np.maximum(fit.distances, 1) ** -2)
+        excess = fit.spectrum / np.maximum(level, skirts)
+        return np.maximum(excess, fit.outside_spectrum() / np.maximum(level, skirts / 10))
+
+    def trusted(self, heard: NDArray) -> NDArray[np.bool_]:
+        """[K]: whether the tones `heard` are good, or at least as good as the noise allows."""
+        fit = self.fit
+        plain = fit.errors[:, heard] < 2 * fit.floor[:, None]
+        trusted = np.all(plain | (self.snr[:, heard] > GOOD_SNR), axis=1) & ~self.split
+        if len(heard) < self._users:  # a missing user may only be buried
+            harmless = np.maximum(self._threshold * fit.floor, fit.powers.max(axis=1) / GOOD_SNR)
+            trusted &= fit.spectrum.max(axis=1) < harmless
+        return trusted
+
+
+class ToneEstimator:
+    """Estimate from blocks of `pilots` [N, users], which are tones at the frequencies `nominal`."""
+
+    def __init__(self, pilots: NDArray, nominal: NDArray) -> None:
+        self._pilots, self._nominal = pilots, wrapped(nominal)
+        self._spacing = np.diff(np.sort(np.r_[0, self._nominal])).min()
+        self._frequencies = self._nominal  # of the tones that are being followed
+        self._is_user = np.ones(len(nominal), bool)
+        self._owners = np.arange(len(nominal))  # each tone's user, or -1
+        self._run = 1  # how many blocks are worth trying at once
+        self._last_heard = np.full(len(nominal), np.nan)
+        self._last_complete: NDArray | None = None
+
+    def estimate(self, blocks: NDArray) -> Estimates:
+        blocks, scales = normalized(blocks)
+        (count, length, antennas), users = blocks.shape, len(self._nominal)
+        results = Estimates(
+            np.zeros((count, users, antennas), np.complex64),
+            np.zeros((count, users)),
+            np.full((count, users), np.nan),
+            np.zeros(count, bool),
+        )
+        done = 0
+        if length < users + _SPARE_SAMPLES:
+            self._correlate(blocks, results)
+            done = count
+        while done < count:
+            tried = blocks[done : done + self._run]
+            tones, fitting = self._follow(tried)
+            if fitting == len(tried):
+                self._run = min(2 * self._run, max(_BATCH_ENTRIES // blocks[0].size, 1))
+            else:
+                self._run = 1
+            if not fitting:
+                tones, fitting = self._search(tried[:1]), 1
+            self._report(tones, Estimates._make(part[done : done + fitting] for part in results))
+            done += fitting
+        results.channels[:] *= scales[:, None, None]
+        return results
+
+    def _correlate(self, blocks: NDArray, results: Estimates) -> None:
+        """Least squares at the nominal frequencies, for pilots too short to show an offset."""
+        length, users = self._pilots.shape
+        results.channels[:] = adjoint(self._pilots) @ blocks / length
+        noise = np.var(blocks - self._pilots @ results.channels, axis=1).sum(axis=1, keepdims=True)
+        results.snr[:] = energy(results.channels) * max(length - users - 1, 1) / (noise + 1e-20)
+        results.sound[:] = blocks.any(axis=(1, 2))
+
+    def _fit(self, blocks: NDArray, frequencies: NDArray, images: bool = False) -> _Tones:
+        return _Tones(ToneFit(blocks, frequencies, _STEPS, images), len(self._nominal))
+
+    def _follow(self, blocks: NDArray) -> tuple[_Tones, int]:
+        """Fit the tones known so far; also for how many blocks they are still all there is."""
+        tones = self._fit(blocks, self._frequencies, self._is_user.sum() >= len(self._nominal))
+        fit, order = tones.fit, np.argsort(self._frequencies)
+        same = np.all(tones.present & (tones.is_user == self._is_user), axis=1) & ~tones.split
+        same &= np.all(np.diff(fit.frequencies[:, order]) > 0, axis=1)
+        same &= np.all(np.abs(fit.frequencies - self._frequencies) * fit.length < 0.5, axis=1)
+        same &= fit.converged & (tones.excess().max(axis=1) < 1)
+        fitting = int(np.argmin(np.r_[same, False]))
+        if fitting:
+            self._frequencies = fit.frequencies[fitting - 1]
+        return tones, fitting
+
+    def _search(self, block: NDArray) -> _Tones:
+        """Find the tones of one block afresh, and follow them from now on."""
+        length, users = self._pilots.shape
+        # Crowded tones hide the noise floor from a search, so first look where they belong.
+        tones = self._pruned(block, ToneFit(block, self._nominal, 1, False))
+        if tones.excess().max() > 1 or tones.split[0] or not tones.fit.converged[0]:
+            tones = self._fit(block, np.empty(0))
+            most = min(4 * users + 2, length - _SPARE_SAMPLES)
+            for _ in range(8):
+                known = tones.fit.frequencies[0]
+                peaks = _peaks(tones.excess()[0], tones.fit.spectrum[0])[: most - len(known)]
+                if not len(peaks):
+                    break
+                tones = self._pruned(block, self._fit(block, np.r_[known, peaks]).fit)
+        if tones.is_user.sum() >= users:
+            tones = self._fit(block, tones.fit.frequencies[0], images=True)
+        self._frequencies, self._is_user = wrapped(tones.fit.frequencies[0]), tones.is_user[0]
+        self._owners = self._assign(tones)
+        return tones
+
+    def _pruned(self, block: NDArray, fit: ToneFit) -> _Tones:
+        present = _Tones(fit, len(self._nominal)).present[0]
+        return self._fit(block, fit.frequencies[0, present])
+
+    def _assign(self, tones: _Tones) -> NDArray[np.intp]:
+        """Each tone's user or -1; all are -1 if the users cannot be told apart."""
+        frequencies, powers, users = self._frequencies, tones.fit.powers[0], len(self._nominal)
+        owners = np.full(len(frequencies), -1)
+        offsets = np.abs(wrapped(frequencies[:, None] - self._nominal))
+        possible = offsets < max(MAX_CFO, self._spacing / 2)
+        chosen = np.flatnonzero(self._is_user & possible.any(axis=1))
+        if len(chosen) > users:
+            chosen = chosen[4 * powers[chosen] > np.sort(powers[chosen])[-users]]
+        close = offsets < self._spacing / 4
+        if len(chosen) > users:  # an interferer
+            chosen = chosen[close[chosen].any(axis=1)]
+        chosen = chosen[np.argsort(frequencies[chosen])]
+        names = _in_order(possible[chosen], np.argsort(self._nominal))
+        stayed = np.abs(wrapped(frequencies[:, None] - self._last_heard)) * len(self._pilots) < 0.3
+        for matches in (stayed[chosen], close[chosen]):
+            if names is None and np.all(matches.sum(axis=1) == 1) and matches.sum(axis=0).max() < 2:
+                names = matches.argmax(axis=1)
+        if names is not None:
+            owners[chosen] = names
+        return owners
+
+    def _report(self, tones: _Tones, results: Estimates) -> None:
+        """Fill in `results` from the first blocks of a fit."""
+        heard, count = np.flatnonzero(self._owners >= 0), len(results.sound)
+        if not len(heard):
+            return
+        users, frequencies = self._owners[heard], tones.fit.frequencies[:count, heard]
+        results.channels[:, users] = tones.fit.first_amplitudes()[:count, heard]
+        results.snr[:, users] = tones.snr[:count, heard]
+        results.cfo[:, users] = wrapped(frequencies - self._nominal[users])
+        results.sound[:] = tones.trusted(heard)[:count] & ~self._swapped(results.channels)
+        if results.sound.any():
+            last = np.flatnonzero(results.sound)[-1]
+            self._last_heard[users] = frequencies[last]
+            if len(users) == len(self._nominal):
+                self._last_complete = results.channels[last].copy()
+
+    def _swapped(self, channels: NDArray) -> NDArray[np.bool_]:
+        """[K]: whether some user now comes from another's direction, and not from its own."""
+        if self._last_complete is None or channels.shape[2] < 2 * _LEAST_ANTENNAS:
+            return np.zeros(len(channels), bool)
+        sizes = energy(channels)[..., None] * energy(self._last_complete) + 1e-30
+        alike = np.abs(channels @ adjoint(self._last_complete)) ** 2 / sizes
+        moved = (alike.max(axis=2) > _SAME_DIRECTION) & (np.einsum("kuu->ku", alike) < 0.5)
+        return moved.sum(axis=1) > 1
+
+
+def _is_image(weak: NDArray, strong: NDArray, noise: NDArray) -> NDArray[np.bool_]:
+    """Whether amplitudes [.,B] follow those of the tone at the mirror frequency, as an image's do.
+
+    A weak user fades independently. The test is the likelihood ratio of those two models.
+    """
+    own, other, noise = np.abs(weak) ** 2, np.abs(strong) ** 2, noise[:, None]
+    bounded = np.all(own < _MAX_IMAGE**2 * other + 6 * noise, axis=1)
+    flat = own.mean(axis=1, keepdims=True) + noise
+    shaped = (flat - noise) * other / other.mean(axis=1, keepdims=True) + noise
+    llr = np.sum(np.log(flat / shaped) + own / flat - own / shaped, axis=1)
+    alike = np.abs(np.sum(weak * strong, axis=1)) ** 2 / (
+        own.sum(axis=1) * other.sum(axis=1) + 1e-30
+    )
+    return bounded & ((llr > 2) | (alike > 0.8))
+
+
+def _peaks(excess: NDArray, spectrum: NDArray) -> NDArray:
+    """The frequencies of the highest peaks worth fitting, which are none of their sidelobes."""
+    worth = np.where(excess > 1, spectrum, 0)
+    before, after = np.roll(spectrum, 1), np.roll(spectrum, -1)
+    is_peak = (worth > np.roll(worth, 1)) & (worth >= np.roll(worth, -1))
+    bins = np.flatnonzero(is_peak & (worth > worth.max() / 4))
+    bins = bins[np.argsort(-worth[bins])]
+    beside = np.sqrt(np.maximum(before, after)[bins])
+    shifts = np.sign(after - before)[bins] * beside / (beside + np.sqrt(spectrum[bins]))
+    return wrapped((bins + shifts) / len(spectrum))
+
+
+def _in_order(possible: NDArray, order: NDArray) -> NDArray | None:
+    """The users of rising tones, if only one choice keeps their `order`.
+
+    `possible` [tones, users] says which users each tone may be.
+    """
+
+    def earliest(table: NDArray) -> list[int]:
+        places = [-1]
+        for row in table:
+            free = np.flatnonzero(row[places[-1] + 1 :])
+            if not len(free):
+                return []
+            places.append(places[-1] + 1 + int(free[0]))
+        return places[1:]
+
+    table = possible[:, order]
+    lowest, highest = order[earliest(table)], order[::-1][earliest(table[::-1, ::-1])][::-1]
+    return lowest if len(lowest) == len(table) and np.array_equal(lowest, highest) else None
