@@ -134,7 +134,7 @@ def test_the_framer_goes_on_from_one_batch_of_frames_to_the_next(rng, chunk):
 
 
 @pytest.mark.parametrize("chunk", [1, 10**7])
-def test_the_framer_pads_a_bursts_last_frame_and_the_streams_last_symbol_and_moves_its_tags(rng, chunk):
+def test_the_framer_pads_a_bursts_last_frame_and_the_streams_last_symbol(rng, chunk):
     data = qam(rng, 41, 1)  # a frame's symbols hold 0, 15 and 20 data vectors
     tags = {0: "tx_sob", 1: "a", 3: "tx_eob", 4: "tx_sob", 23: "tx_eob", 24: "tx_time", 40: "b"}
     [(symbols, moved)] = run(onebit.ofdm_framer(1, GRID, 3, 25), [data], tags=tags, chunk=chunk)

@@ -44,6 +44,9 @@ class radio_receiver(GeneralBlock):
     last. rx_time and rx_rate are made true of the output, and tx_ and length tags are dropped.
     """
 
+    _waiting: Frames  # found, and awaiting room in the outputs
+    _sent: int  # of their symbols
+
     def __init__(
         self,
         user: int,
@@ -160,7 +163,7 @@ class radio_receiver(GeneralBlock):
             frames = self._synchronizer.push(samples[: piece.items])
             self.gateway.consume(0, piece.items)
             if piece.ends_burst:
-                frames = Frames(*map(np.concatenate, zip(frames, self._flush(), strict=True)))
+                frames = _joined(frames, self._flush())
             else:
                 self._flush_when_dry()
             self._queue(frames)
@@ -213,6 +216,13 @@ class radio_receiver(GeneralBlock):
             index, tag = self._due_tags.popleft()
             for port in range(ports):
                 self.place_tags(port, [(index - first, tag)])
+
+
+def _joined(first: Frames, second: Frames) -> Frames:
+    if not len(first.positions) or not len(second.positions):
+        return first if len(first.positions) else second
+    parts: list[Any] = [np.concatenate(pair) for pair in zip(first, second, strict=True)]
+    return Frames(*parts)
 
 
 def _ends_any_burst(tag: Any) -> bool:

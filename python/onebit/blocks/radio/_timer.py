@@ -56,8 +56,8 @@ class burst_timer(GeneralBlock):
         given = {at: read_time(tag.value) for at, tag in tags if pmt.eq(tag.key, _TX_TIME)}
         for index in sorted(starts | given.keys() | ({0} if begins and count else set())):
             if index not in given:
-                given[index] = self._next_start(first + index)
-                tags.append((index, make_tag(_TX_TIME, time_value(*given[index]))))
+                given[index] = start = self._next_start(first + index)
+                tags.append((index, make_tag(_TX_TIME, time_value(*start))))
             if time := given[index]:
                 self._timed = (sum(time), first + index)
         self.place_tags(0, tags)
