@@ -5,8 +5,6 @@
 #include "dsp/ofdm/fft_size.h"
 #include "kernel/checked.h"
 
-#include <gnuradio/onebit/limits.h>
-
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -162,21 +160,7 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::onebit::dsp {
-namespace {
-
 using kernel::checked;
-
-const ofdm_grid& checked_grid(const ofdm_grid& grid)
-{
-    check_fft_size(checked("fft_size", grid.fft_size, 3, max_fft_size));
-    checked("cyclic_prefix", grid.cyclic_prefix, 0, grid.fft_size);
-    if (checked("subcarriers", grid.subcarriers, 2, grid.fft_size - 1) % 2 != 0) {
-        throw std::invalid_argument("subcarriers must be even");
-    }
-    return grid;
-}
-
-} // namespace
 
 void demodulate(kernel::target where,
                 const ofdm_grid& grid,

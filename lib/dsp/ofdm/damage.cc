@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/ofdm/damage.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace gr::onebit::dsp::ofdm {
+namespace {
+
+// For each symbol. A sound frame is taken for a ruined one about as rarely as a fault begins.
+constexpr double begin_chance = 3e-5;
+constexpr double end_chance = 0.1;
+constexpr double certain = 1e30;
+
+constexpr double least_step_evidence = 9;
+
+} // namespace
+
+void damage_odds::consider(const std::vector<double>& evidence)
+{
+    const auto ratio = [&](size_t symbol) {
+        return std::exp(std::clamp(evidence[symbol], -60.0, 60.0));
+    };
+    double before = 0;
+    for (size_t symbol = 0; symbol < d_odds.size(); ++symbol) {
+        before = d_begun[symbol] = std::min((before + begin_chance) * ratio(symbol), certain);
+    }
+    double after = 1;
+    for (size_t symbol = d_odds.size(); symbol-- > 0;) {
+        d_odds[symbol] += d_begun[symbol] * after;
+        after = std::min(after * ratio(symbol) + end_chance, certain);
+    }
+}
+
+std::optional<size_t> find_gain_step(const std::vector<double>& powers, size_t subcarriers)
+{
+    const auto cost = [&](double sum, size_t symbols) {
+        const auto count = static_cast<double>(symbols);
+        return count * static_cast<double>(subcarriers) * std::log(sum / count);
+    };
+    const double steady = cost(std::accumulate(powers.begin(), powers.end(), 0.0), powers.size());
+    double best = least_step_evidence;
+    std::optional<size_t> found;
+    for (auto split = powers.begin() + 1; split != powers.end(); ++split) {
+        const auto before = static_cast<size_t>(split - powers.begin());
+        const double evidence =
+            steady - cost(std::accumulate(powers.begin(), split, 0.0), before) -
+            cost(std::accumulate(split, powers.end(), 0.0), powers.size() - before);
+        if (evidence > best) {
+            best = evidence;
+            found = before;
+        }
+    }
+    return found;
+}
+
+} // namespace gr::onebit::dsp::ofdm

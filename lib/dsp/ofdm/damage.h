@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// Whether a fault has struck within a frame, such as lost samples or a step of gain or frequency.
+#pragma once
+
+#include "dsp/ofdm/frame_format.h"
+
+#include <optional>
+
+namespace gr::onebit::dsp::ofdm {
+
+/// The odds that each symbol is ruined, over all faults and all runs of symbols that they may hit.
+class damage_odds
+{
+public:
+    explicit damage_odds(size_t symbols) : d_odds(symbols), d_begun(symbols) {}
+
+    /// `evidence` is each symbol's log-likelihood with the fault, over that without it.
+    void consider(const std::vector<double>& evidence);
+
+    double operator[](size_t symbol) const { return d_odds[symbol]; }
+
+private:
+    std::vector<double> d_odds;
+    std::vector<double> d_begun;
+};
+
+/// The first symbol after a step in the `powers`, each of which is a mean over `subcarriers`.
+std::optional<size_t> find_gain_step(const std::vector<double>& powers, size_t subcarriers);
+
+} // namespace gr::onebit::dsp::ofdm

@@ -1,0 +1,219 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/ofdm/frame_spectrum.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::onebit::dsp::ofdm {
+namespace {
+
+constexpr double least_prefix_evidence = 4; // in nats
+constexpr double most_correlation = 0.85;
+constexpr double phase_noise_allowance = 0.02; // a variance over one symbol
+
+} // namespace
+
+frame_spectrum::frame_spectrum(const frame_format& format)
+    : d_format(format), d_transform(partial_dft::make(format.scheme.target(),
+                                                      format.fft_size,
+                                                      counting(0, format.fft_size),
+                                                      counting(format.number(0), format.fft_size))),
+      d_windows(format.symbols), d_correlations(format.symbols), d_pairs(format.symbols),
+      d_rows(format.symbols * format.fft_size + format.columns), d_bin_powers(format.fft_size),
+      d_used(format.columns), d_powers(format.symbols)
+{
+}
+
+bool frame_spectrum::locate(const stream_view& samples, cdouble image, track& where)
+{
+    const std::int64_t start = std::llround(where.position.mean + where.skew);
+    d_first = start - static_cast<std::int64_t>(d_format.prefix) - 1;
+    const std::int64_t first = std::max<std::int64_t>(start, 0);
+    const auto count = static_cast<size_t>(samples.end - first);
+    d_moments = moments_of(d_format.scheme.target(), samples.at(first), count);
+    if (d_moments.power == 0) {
+        return false;
+    }
+    // The mean also holds what the subcarrier that the carrier offset has moved to DC carries.
+    const double band =
+        static_cast<double>(2 * d_format.dc) / static_cast<double>(d_format.fft_size);
+    const belief<cdouble> mean{ d_moments.mean,
+                                d_moments.power / band / static_cast<double>(count) };
+    where.dc = where.dc.variance > 0 ? where.dc.updated(mean, 2.5) : mean;
+    d_mixer.scale = 1 / std::sqrt(d_moments.power);
+    d_mixer.image = image;
+    d_mixed.resize(static_cast<size_t>(samples.end - d_first));
+    mix(samples, where);
+
+    where.skew += measure_skew(where);
+    const cdouble correlation = correlate_prefixes(where);
+    const auto summed = static_cast<double>(d_format.symbols * d_format.prefix);
+    if (std::norm(correlation) * summed < std::min(least_prefix_evidence, summed / 8)) {
+        return false;
+    }
+    const double variance = (1 / std::norm(correlation) - 1) / (2 * summed * std::sqrt(band)) +
+                            phase_noise_allowance / static_cast<double>(d_format.symbols);
+    where.carrier = where.carrier.updated(
+        { where.carrier.mean + std::arg(correlation) / full_turn, variance / square(full_turn) },
+        3);
+    return true;
+}
+
+void frame_spectrum::demodulate(const stream_view& samples, const track& where)
+{
+    mix(samples, where);
+    d_usual_correlation = std::min(std::abs(correlate_prefixes(where)), most_correlation);
+    const auto last = static_cast<std::int64_t>(d_mixed.size() - d_format.fft_size);
+    const auto lead = static_cast<std::int64_t>(d_format.prefix - d_format.advance());
+    for (size_t symbol = 0; symbol < d_format.symbols; ++symbol) {
+        d_windows[symbol] = static_cast<size_t>(std::min(prefix_start(symbol, where) + lead, last));
+    }
+    d_transform->run(d_mixed.data(), d_windows, d_rows.data());
+    measure_powers();
+}
+
+std::int64_t frame_spectrum::prefix_start(size_t symbol, const track& where) const
+{
+    const auto nominal = static_cast<double>(symbol * d_format.symbol_length());
+    const double start = where.position.mean + where.skew + nominal * (1 + where.clock.mean);
+    return std::max<std::int64_t>(std::llround(start) - d_first, 0);
+}
+
+void frame_spectrum::mix(const stream_view& samples, const track& where)
+{
+    d_mixer.dc = where.dc.mean;
+    d_mixer.frequency = where.carrier.mean / static_cast<double>(d_format.fft_size);
+    d_mixer.run(d_format.scheme.target(), samples.at(d_first), d_mixed.size(), d_mixed.data());
+}
+
+/// By how many samples the prefixes correlate best later than `where` has them.
+double frame_spectrum::measure_skew(const track& where) const
+{
+    const size_t prefix = d_format.prefix;
+    const size_t size = d_format.fft_size;
+    const size_t reach = prefix / 2;
+    std::vector<cfloat> profile(prefix + 2 * reach);
+    for (size_t symbol = 0; symbol + 1 < d_format.symbols; ++symbol) {
+        const cfloat* early = &d_mixed[static_cast<size_t>(prefix_start(symbol, where)) - reach];
+        for (size_t at = 0; at < profile.size(); ++at) {
+            profile[at] += conj_times(early[at], early[at + size]);
+        }
+    }
+    cfloat window;
+    float strongest = -1;
+    size_t best = 0;
+    for (size_t at = 0; at < profile.size(); ++at) {
+        window += profile[at] - (at < prefix ? cfloat{} : profile[at - prefix]);
+        if (at + 1 >= prefix && std::norm(window) > strongest) {
+            strongest = std::norm(window);
+            best = at + 1 - prefix;
+        }
+    }
+    return static_cast<double>(best) - static_cast<double>(reach);
+}
+
+/// Returns the coefficients' mean.
+cdouble frame_spectrum::correlate_prefixes(const track& where)
+{
+    const size_t size = d_format.fft_size;
+    cdouble total;
+    size_t pairs = 0;
+    for (size_t symbol = 0; symbol < d_format.symbols; ++symbol) {
+        const auto first = static_cast<size_t>(prefix_start(symbol, where));
+        const size_t end =
+            std::max(std::min(first + d_format.prefix, d_mixed.size() - size), first);
+        cfloat sum;
+        float energy = 1e-20F;
+        for (size_t at = first; at < end; ++at) {
+            sum += conj_times(d_mixed[at], d_mixed[at + size]);
+            energy += std::norm(d_mixed[at]) + std::norm(d_mixed[at + size]);
+        }
+        d_correlations[symbol] = sum * (1.9999F / energy);
+        d_pairs[symbol] = end - first;
+        total += d_correlations[symbol] * static_cast<double>(end - first);
+        pairs += end - first;
+    }
+    return total / static_cast<double>(pairs);
+}
+
+double frame_spectrum::prefix_samples(size_t symbol) const
+{
+    return static_cast<double>(d_pairs[symbol] * 2 * d_format.dc) /
+           static_cast<double>(d_format.fft_size);
+}
+
+void frame_spectrum::measure_powers()
+{
+    std::fill(d_bin_powers.begin(), d_bin_powers.end(), 0.0F);
+    for (size_t symbol = 0; symbol < d_format.symbols; ++symbol) {
+        const cfloat* values = row(symbol);
+        for (size_t bin = 0; bin < d_bin_powers.size(); ++bin) {
+            d_bin_powers[bin] += std::norm(values[bin]);
+        }
+    }
+    const size_t band = 2 * d_format.dc + 1;
+    std::vector<float> sorted(d_bin_powers.data(), d_bin_powers.data() + band);
+    const auto middle = sorted.begin() + static_cast<std::ptrdiff_t>(d_format.dc);
+    std::nth_element(sorted.begin(), middle, sorted.end());
+    d_median_power = *middle;
+    const double most = d_median_power * (1 + 8 / std::sqrt(static_cast<double>(d_format.symbols)));
+    d_used_count = 0;
+    for (size_t column = 0; column < band; ++column) {
+        const bool is_used = column != d_format.dc && d_bin_powers[column] <= most;
+        d_used[column] = is_used ? 1 : 0;
+        d_used_count += is_used ? 1 : 0;
+    }
+    for (size_t symbol = 0; symbol < d_format.symbols; ++symbol) {
+        const cfloat* values = row(symbol);
+        float energy = 1e-6F;
+        for (size_t column = 0; column < band; ++column) {
+            energy += d_used[column] * std::norm(values[column]);
+        }
+        d_powers[symbol] = energy / static_cast<double>(d_used_count);
+    }
+}
+
+double frame_spectrum::slope(size_t symbol, double position, double clock) const
+{
+    const auto size = static_cast<double>(d_format.fft_size);
+    const auto body = static_cast<double>(symbol * d_format.symbol_length() + d_format.prefix);
+    const double window = static_cast<double>(d_first) + static_cast<double>(d_windows[symbol]);
+    return -full_turn / size * (position - window + body + clock * (body + size / 2));
+}
+
+std::vector<cdouble> frame_spectrum::dc_response(size_t column) const
+{
+    const auto size = static_cast<double>(d_format.fft_size);
+    const double half = full_turn / 2 * (d_mixer.frequency + d_format.number(column) / size);
+    const double dirichlet = std::abs(half) < 1e-9 ? size : std::sin(half * size) / std::sin(half);
+    std::vector<cdouble> response;
+    response.reserve(d_windows.size());
+    for (const size_t window : d_windows) {
+        const double phase =
+            half * (size - 1) + full_turn * d_mixer.frequency * static_cast<double>(window);
+        response.push_back(d_mixer.scale * dirichlet * std::polar(1.0, -phase));
+    }
+    return response;
+}
+
+double frame_spectrum::shift_evidence() const
+{
+    const size_t size = d_format.fft_size;
+    const size_t top = 2 * d_format.dc;
+    const auto power = [&](size_t bin) {
+        return std::min(d_bin_powers[bin % size] / (d_median_power + 1e-20), 1.3);
+    };
+    // This takes the guard band and DC to have half the band's power, which they seldom exceed.
+    double best = -HUGE_VAL;
+    double up = power(d_format.dc);
+    double down = up;
+    for (size_t shift = 1; shift <= std::min(top, (size - 1) / 2); ++shift) {
+        up += power(top + shift) - power(shift - 1);
+        down += power(size - shift) - power(top + 1 - shift);
+        best = std::max(
+            { best, up - power(d_format.dc + shift), down - power(size + d_format.dc - shift) });
+    }
+    return best * static_cast<double>(d_format.symbols);
+}
+
+} // namespace gr::onebit::dsp::ofdm

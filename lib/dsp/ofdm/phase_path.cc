@@ -1,0 +1,250 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/ofdm/phase_path.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::onebit::dsp::ofdm {
+namespace {
+
+/// At a spacing of 15 kHz, linewidths of about 1, 20 and 120 Hz.
+constexpr std::array wanders{ 0.0003, 0.007, 0.04 };
+constexpr size_t widest_kernel = 12;
+constexpr float jump_chance = 1e-7F; // to each state
+
+/// Sharper clues would fall between the states.
+cdouble limited(cdouble clue, double most)
+{
+    return std::norm(clue) > square(most) ? clue * (most / std::sqrt(std::norm(clue))) : clue;
+}
+
+template <size_t Count>
+float normalize(std::array<float, Count>& values)
+{
+    std::array<float, 8> sums{}; // several, so that they can be vectorised
+    for (size_t first = 0; first < Count; first += sums.size()) {
+        for (size_t lane = 0; lane < sums.size(); ++lane) {
+            sums[lane] += values[first + lane];
+        }
+    }
+    const float total =
+        sums[0] + sums[1] + sums[2] + sums[3] + sums[4] + sums[5] + sums[6] + sums[7];
+    const float scale = 1 / total;
+    for (float& value : values) {
+        value *= scale;
+    }
+    return total;
+}
+
+template <size_t Count>
+std::array<float, Count> times(std::array<float, Count> a, const std::array<float, Count>& b)
+{
+    std::transform(a.begin(), a.end(), b.begin(), a.begin(), std::multiplies<>());
+    return a;
+}
+
+} // namespace
+
+phase_unwrapper::phase_unwrapper(int symmetry) : d_symmetry(static_cast<size_t>(symmetry))
+{
+    constexpr double spacing = full_turn / states;
+    for (size_t state = 0; state < states; ++state) {
+        d_circle[state] = cfloat(std::polar(1.0, spacing * static_cast<double>(state)));
+    }
+    // Unlike a sampled Gaussian, the discrete one keeps its variance however small that is.
+    for (size_t level = 0; level < wanders.size(); ++level) {
+        const double variance = wanders[level] / square(spacing);
+        for (size_t distance = 0; distance <= widest_kernel; ++distance) {
+            const double chance =
+                std::exp(-variance) * std::cyl_bessel_i(static_cast<double>(distance), variance);
+            if (chance > 2e-4) {
+                d_kernels[level].push_back(static_cast<float>(chance));
+            }
+        }
+    }
+}
+
+/// The states turn with the step.
+void phase_unwrapper::weigh(const std::vector<phase_clue>& clues, double step)
+{
+    const size_t sector = states / d_symmetry;
+    const auto order = static_cast<double>(d_symmetry);
+    const cdouble data_step = std::polar(1.0, -order * step);
+    cdouble data_turn = 1;
+    for (size_t symbol = 0; symbol < clues.size(); ++symbol, data_turn *= data_step) {
+        distribution& likelihood = d_likelihoods[symbol];
+        const auto along = [&](cfloat clue, size_t state) {
+            return clue.real() * d_circle[state].real() + clue.imag() * d_circle[state].imag();
+        };
+        const cfloat data(limited(clues[symbol].data, 24) * data_turn);
+        for (size_t state = 0; state < sector / 2; ++state) {
+            likelihood[state] = std::exp(along(data, state * d_symmetry));
+            likelihood[state + sector / 2] = 1 / likelihood[state];
+        }
+        for (size_t first = sector; first < states; first += sector) {
+            std::copy_n(likelihood.begin(), sector, &likelihood[first]);
+        }
+        if (clues[symbol].pilots != 0.0) {
+            const cfloat pilots(limited(clues[symbol].pilots, 50) *
+                                std::polar(1.0, -step * static_cast<double>(symbol)));
+            const float peak = std::abs(pilots);
+            for (size_t state = 0; state < states; ++state) {
+                likelihood[state] *= std::exp(std::max(along(pilots, state) - peak, -40.0F));
+            }
+        }
+    }
+}
+
+phase_unwrapper::distribution phase_unwrapper::spread(const distribution& from, size_t level) const
+{
+    std::array<float, states + 2 * widest_kernel> ring;
+    std::copy_n(from.end() - widest_kernel, widest_kernel, ring.begin());
+    std::copy(from.begin(), from.end(), ring.begin() + widest_kernel);
+    std::copy_n(from.begin(), widest_kernel, ring.end() - widest_kernel);
+    const std::vector<float>& kernel = d_kernels[level];
+    distribution to;
+    for (size_t state = 0; state < states; ++state) {
+        to[state] = kernel[0] * from[state] + jump_chance;
+    }
+    for (size_t distance = 1; distance < kernel.size(); ++distance) {
+        const float chance = kernel[distance];
+        const float* below = &ring[widest_kernel - distance];
+        const float* above = &ring[widest_kernel + distance];
+        for (size_t state = 0; state < states; ++state) {
+            to[state] += chance * (below[state] + above[state]);
+        }
+    }
+    return to;
+}
+
+/// Returns the log-likelihood of all clues.
+double phase_unwrapper::forward(size_t level)
+{
+    d_forward[0] = d_likelihoods[0];
+    double score = std::log(normalize(d_forward[0]));
+    for (size_t symbol = 1; symbol < d_forward.size(); ++symbol) {
+        d_forward[symbol] = times(spread(d_forward[symbol - 1], level), d_likelihoods[symbol]);
+        score += std::log(normalize(d_forward[symbol]));
+    }
+    return score;
+}
+
+unwrapped_phases phase_unwrapper::unwrap(const std::vector<phase_clue>& clues,
+                                         double step_variance,
+                                         const oscillator_odds& odds)
+{
+    const size_t symbols = clues.size();
+    d_likelihoods.resize(symbols);
+    d_forward.resize(symbols);
+    const double deviation = std::sqrt(step_variance);
+    const double spacing = std::max(0.04, 0.8 * deviation);
+    const auto reach = static_cast<int>(2.5 * deviation / spacing);
+    std::vector<hypothesis> all;
+    for (int index = -reach; index <= reach; ++index) {
+        const double step = index * spacing;
+        weigh(clues, step);
+        for (size_t level = 0; level < wanders.size(); ++level) {
+            const double prior = odds[level] - square(step) / (2 * step_variance);
+            all.push_back({ step, level, prior + forward(level) });
+        }
+    }
+    std::stable_sort(all.begin(), all.end(), [](auto& a, auto& b) { return a.score > b.score; });
+
+    // The means of exp(j phase) and exp(j symmetry phase), over the likeliest hypotheses
+    std::vector<cdouble> plain(symbols);
+    std::vector<cdouble> stripped(symbols);
+    const auto order = static_cast<double>(d_symmetry);
+    oscillator_odds chances{};
+    double total = 0;
+    double log_wander = 0;
+    for (size_t rank = 0; rank < all.size(); ++rank) {
+        const auto [step, level, score] = all[rank];
+        const double weight = std::exp(score - all[0].score);
+        chances[level] += weight;
+        if (rank >= 4 || weight < 0.05) {
+            continue;
+        }
+        total += weight;
+        log_wander += weight * std::log(wanders[level]);
+        weigh(clues, step);
+        forward(level);
+        distribution backward;
+        backward.fill(1);
+        for (size_t symbol = symbols; symbol-- > 0;) {
+            distribution posterior = times(d_forward[symbol], backward);
+            normalize(posterior);
+            cfloat first;
+            cfloat higher;
+            for (size_t state = 0; state < states; ++state) {
+                first += posterior[state] * d_circle[state];
+                higher += posterior[state] * d_circle[state * d_symmetry % states];
+            }
+            const double turned = step * static_cast<double>(symbol);
+            plain[symbol] += cdouble(first) * std::polar(weight, turned);
+            stripped[symbol] += cdouble(higher) * std::polar(weight, order * turned);
+            backward = times(backward, d_likelihoods[symbol]);
+            normalize(backward);
+            backward = spread(backward, level);
+        }
+    }
+
+    unwrapped_phases found{ {}, {}, std::exp(log_wander / total), {} };
+    double phase = 0;
+    for (size_t symbol = 0; symbol < symbols; ++symbol) {
+        phase += std::remainder(std::arg(plain[symbol]) - phase, full_turn);
+        found.phases.push_back(phase);
+        // For a Gaussian, both means give the same variance. Slips shorten only the first.
+        const double variance = -std::log(std::norm(plain[symbol] / total) + 1e-30);
+        const double within =
+            -std::log(std::norm(stripped[symbol] / total) + 1e-30) / square(order);
+        found.slips.push_back(std::max(variance - within - 1e-3, 0.0));
+    }
+    for (size_t level = 0; level < wanders.size(); ++level) {
+        found.odds[level] = std::log(chances[level] + 1e-3); // no level is ever ruled out
+    }
+    return found;
+}
+
+smoothed_phases
+smooth(const std::vector<belief<double>>& measured, double wander, double step_variance)
+{
+    // For a known step, the precision matrix is tridiagonal, with -link beside its diagonal.
+    const size_t count = measured.size();
+    const size_t last = count - 1;
+    const double link = 1 / wander;
+    std::vector<double> diagonal(count);
+    std::vector<double> pivots(count);
+    std::vector<double> level(count);    // the solution for a step of 0
+    std::vector<double> response(count); // what a step of 1 adds to that
+    response[0] = -link;
+    response[last] = link;
+    for (size_t at = 0; at < count; ++at) {
+        diagonal[at] = 1 / measured[at].variance + (at == 0 || at == last ? link : 2 * link);
+        pivots[at] = diagonal[at];
+        level[at] = measured[at].mean / measured[at].variance;
+        if (at > 0) {
+            const double carried = link / pivots[at - 1];
+            pivots[at] -= carried * link;
+            level[at] += carried * level[at - 1];
+            response[at] += carried * response[at - 1];
+        }
+    }
+    smoothed_phases found{ std::vector<belief<double>>(count), {} };
+    double from_above = 0;
+    for (size_t at = count; at-- > 0;) {
+        level[at] = (level[at] + (at < last ? link * level[at + 1] : 0)) / pivots[at];
+        response[at] = (response[at] + (at < last ? link * response[at + 1] : 0)) / pivots[at];
+        found.phases[at].variance = 1 / (pivots[at] - from_above);
+        from_above = square(link) / (diagonal[at] - from_above);
+    }
+    const double information = link * (static_cast<double>(last) - response[last] + response[0]);
+    found.step.variance = 1 / (information + 1 / step_variance);
+    found.step.mean = found.step.variance * link * (level[last] - level[0]);
+    for (size_t at = 0; at < count; ++at) {
+        found.phases[at].mean = level[at] + response[at] * found.step.mean;
+        found.phases[at].variance += square(response[at]) * found.step.variance;
+    }
+    return found;
+}
+
+} // namespace gr::onebit::dsp::ofdm

@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// The common phase of each OFDM symbol in a frame. From one to the next it moves by a constant
+// step, which is what remains of the carrier offset, and by Wiener phase noise. All are in radians.
+#pragma once
+
+#include "dsp/ofdm/frame_format.h"
+
+#include <array>
+
+namespace gr::onebit::dsp::ofdm {
+
+/// A symbol's log-likelihood is Re(data exp(-j symmetry phase)) + Re(pilots exp(-j phase)).
+struct phase_clue {
+    cdouble data;
+    cdouble pilots;
+};
+
+/// The log-probabilities, up to a constant, that the oscillator is quiet, cheap or poor.
+using oscillator_odds = std::array<double, 3>;
+
+struct unwrapped_phases {
+    std::vector<double> phases;
+    /// The mean square error that a wrong turn of the constellation adds to each symbol.
+    std::vector<double> slips;
+    double wander;        ///< the phase noise's variance for each symbol
+    oscillator_odds odds; ///< given this frame too
+};
+
+/// The data gives each phase only up to the constellation's symmetry, and pilots open the frame.
+/// The forward-backward algorithm on a grid of phases carries their choice through it.
+class phase_unwrapper
+{
+public:
+    explicit phase_unwrapper(int symmetry);
+
+    /// The step has a mean of 0.
+    unwrapped_phases
+    unwrap(const std::vector<phase_clue>& clues, double step_variance, const oscillator_odds& odds);
+
+private:
+    static constexpr size_t states = 64;
+    using distribution = std::array<float, states>;
+
+    struct hypothesis {
+        double step;
+        size_t level;
+        double score;
+    };
+
+    void weigh(const std::vector<phase_clue>& clues, double step);
+    distribution spread(const distribution& from, size_t level) const;
+    double forward(size_t level);
+
+    size_t d_symmetry;
+    std::array<cfloat, states> d_circle;
+    std::array<std::vector<float>, 3> d_kernels; ///< from the centre outwards
+    std::vector<distribution> d_likelihoods;     ///< of each symbol
+    std::vector<distribution> d_forward;
+};
+
+struct smoothed_phases {
+    std::vector<belief<double>> phases;
+    belief<double> step;
+};
+
+/// The posterior, from a measurement of each phase and a step with a mean of 0.
+smoothed_phases
+smooth(const std::vector<belief<double>>& measured, double wander, double step_variance);
+
+} // namespace gr::onebit::dsp::ofdm
