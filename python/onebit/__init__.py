@@ -6,9 +6,11 @@ from . import _moved, _native
 from ._native import simd_target, simd_targets
 from .blocks import channel as _channel_blocks
 from .blocks import link as _link_blocks
+from .blocks import packets as _packet_blocks
 from .blocks import radio as _radio_blocks
 from .blocks.channel import *
 from .blocks.link import *
+from .blocks.packets import *
 from .blocks.precoder import ofdm_precoder, precoder
 from .blocks.python_precoder import python_precoder
 from .blocks.radio import *
@@ -40,4 +42,5 @@ __all__ = [
 ]
 __all__ += _channel_blocks.__all__
 __all__ += _link_blocks.__all__
+__all__ += _packet_blocks.__all__
 __all__ += _radio_blocks.__all__

@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import re
@@ -9,15 +10,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.onebit.cli.main import main
-from gnuradio.onebit.loopback.packets import FileAssembler, PacketFormat
-from gnuradio.onebit.loopback.score import Score
-from hypothesis import given
-from hypothesis import strategies as st
+from gnuradio.onebit.link.packets import PacketReader
+from gnuradio.onebit.loopback.score import PACKET_FAULTS, FrameScore, PacketScore
+from gnuradio.onebit.loopback.settings import System
+from gnuradio.onebit.loopback.traffic import Traffic, bursts_for, bursts_of, packets_in
+from gnuradio.onebit.precoding.parameters import Parameters
 from support import wait_until
 
 SMALL = ["--precoder", "zf", "--antennas", "8"]
 ENDLESS = [*SMALL, "--users", "1", "--frames", "300000"]
-BURST = np.arange(32)
 
 
 class Run:
@@ -84,35 +85,71 @@ def files(tmp_path):
     return paths
 
 
-@given(st.binary(max_size=2000), st.sampled_from(["bpsk", "8psk", "16qam"]), st.integers(0, 99999))
-def test_any_file_is_assembled_from_any_burst_on(content, modulation, first):
-    packets = PacketFormat(3, modulation)
-    file = FileAssembler(packets)
-    for burst in range(first, first + packets.pieces(len(content))):
-        assert file.content() is None
-        bits = packets.encode(content, burst)
-        file.add(packets.number_frames(bits, BURST), bits)
-    assert file.content() == content
+@pytest.fixture
+def system():
+    return System(1, 8, "16qam", Parameters.load("zf"), None, "1/2")
 
 
-def test_a_wrong_bit_a_missing_frame_or_another_users_packet_is_refused():
-    packets = PacketFormat(0, "qpsk")
-    file, bits = FileAssembler(packets), packets.encode(b"text", 0)
-    file.add(BURST[:-1], bits[:-1])
-    file.add(BURST, PacketFormat(1, "qpsk").encode(b"text", 0))
-    bits[20, 77] ^= 1
-    file.add(BURST, bits)
-    assert file.content() is None
-
-
-def test_errors_are_counted_once_and_lost_frames_as_guessed():
-    packets, score = PacketFormat(0, "16qam"), Score(0, "16qam", b"text", 0)
+def test_bit_errors_are_counted_once_and_lost_frames_as_guessed(system):
+    traffic = Traffic(4, 100, b"text")
+    score, bursts = FrameScore(system, 0, traffic, 2), bursts_of(system, 0, traffic, 2)
     flips = np.random.default_rng(0).random((30, 240)) < 0.03
-    bits = packets.encode(b"text", 1)[2:] ^ flips
+    bits = [next(bursts)[1] for _ in range(2)][1][2:] ^ flips
     for _ in range(2):
-        score.add(packets.number_frames(bits, BURST[:30]), bits, 2)
+        score.add(34 + np.arange(30), system.frame.modulation.labels(bits.reshape(30, 60, 4)))
     summary = score.summary(2)
     assert (summary["frames_lost"], summary["bit_errors"]) == (34, flips.sum() + 34 * 120)
+
+
+def test_the_score_notices_each_way_in_which_packets_can_go_wrong():
+    traffic = Traffic(200, 10, seed=(0, 0))
+    score = PacketScore(traffic)
+    for number in (1, 2, 2, 5, 4):
+        score.add(number, traffic.packet(number))
+    score.add(6, traffic.packet(7))
+    score.check_losses(1)  # of 3 and 4
+    score.restart()
+    score.add(10, traffic.packet(10))
+    score.check_losses(0)
+    summary = score.summary(1)
+    assert [summary[fault] for fault in PACKET_FAULTS] == [1, 1, 1, 1]
+    assert [summary[f"packets_{k}"] for k in ("delivered", "lost", "missed")] == [4, 16, 4]
+
+
+@pytest.mark.parametrize("packet_bytes", [1, 100, 1500])
+def test_a_pass_has_just_room_for_its_packets(system, packet_bytes):
+    count = packets_in(system, 9, packet_bytes)
+    assert (
+        bursts_for(system, count, packet_bytes) <= 9 < bursts_for(system, count + 1, packet_bytes)
+    )
+    traffic, reader = Traffic(count * packet_bytes, packet_bytes), PacketReader(0, 240)
+    for _, bits in itertools.islice(bursts_of(system, 0, traffic, 9), 9):
+        reader.push(bits * np.float32(20) - 10)
+    assert reader.good == count
+
+
+def test_one_file_that_is_half_zeros_reaches_four_users_over_ofdm_at_20_ppm(start, tmp_path):
+    path, content = tmp_path / "file", np.random.default_rng(0).bytes(20_000) + bytes(20_000)
+    path.write_bytes(content)
+    link = "--ofdm lte-1.4mhz --antennas 32 --users 4 --code 1/2 --channel berlin-uma-nlos "
+    link += "--power-db 14 --carrier-ppm 20 --passes 1"
+    result = start(*link.split(), "--send", *[path] * 4, "--output-dir", tmp_path).finish(0)
+    assert result["precoder"] == "held-gain-ofdm-32x4-16qam-fast"
+    assert [Path(user["saved"]).read_bytes() for user in result["per_user"]] == [content] * 4
+    assert [user["cfo_hz"] for user in result["per_user"][:2]] == pytest.approx([-4e4, 4e4], 0.01)
+
+
+def test_a_soak_on_cheap_radios_with_a_killed_user_accounts_for_every_packet(start):
+    link = "--antennas 16 --users 2 --code 1/2 --power-db 7 --carrier-ppm 20 --cheap-radio"
+    result = start(*link.split(), "--packets", 6000, "--packet-bytes", 16, "--kill-user", 1).finish(
+        0
+    )
+    assert [result[fault] for fault in PACKET_FAULTS] == [0] * 4
+    assert result["packets_sent"] == result["packets_delivered"] + result["packets_lost"] == 6000
+    missed = [user["packets_missed"] for user in result["per_user"]]
+    assert missed == pytest.approx([0, 300], abs=40)
+    assert 0 < result["packet_error_rate"] < 0.1
+    assert all(0 < sizes[-1] < sizes[0] + 30 for sizes in result["memory_mib"].values())
 
 
 def test_files_arrive_identical_from_the_1_bit_array_while_a_user_is_killed(start, files, tmp_path):
@@ -186,6 +223,9 @@ def test_it_listens_on_loopback_only_and_ends_if_the_base_station_dies(start):
         (["--users", "1", "--send", __file__, __file__], "too many"),
         (["--output-dir", "out"], "--send"),
         (["--carrier-offset", "1000"], "carrier_offset"),
+        (["--carrier-ppm", "150"], "--carrier-ppm"),
+        (["--packet-bytes", "1501"], "--packet-bytes"),
+        (["--packets", "10", "--frames", "10"], "neither"),
         (["--kill-user", "8"], "--kill-user"),
         (["--power-db", "nan"], "--power-db"),
     ],

@@ -37,8 +37,8 @@ class Reception:
     snr_db: float | None
 
 
-# How something is run ("kernel", "block", "link", "pilot link", "radio", "peer" or "peak"), and on
-# what.
+# How something is run ("kernel", "block", "link", "pilot link", "radio", "terminal", "peer" or
+# "peak"), and on what.
 Subject = tuple[str, Any]
 
 
@@ -119,7 +119,12 @@ def _radio_rows() -> list[Row]:
     for snr_db in (*_WEAK_SIGNALS_DB, None):
         title = "receiver, noise alone" if snr_db is None else f"receiver at {snr_db} dB"
         rows.append(Row("radio", title, ("radio", Reception(snr_db)), locked, 0.5, "locked"))
-    return rows
+    small = ofdm_workload("lte-1.4mhz", 32, 4)
+    terminal = ("terminal", small)
+    return [
+        *rows,
+        Row("radio", "terminal, lte-1.4mhz", terminal, ("kernel", small), 1, "32x4 kernel"),
+    ]
 
 
 def ofdm_workload(grid: str, antennas: int = 128, users: int = 8, kind: str = "fast") -> Workload:

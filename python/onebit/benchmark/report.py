@@ -28,7 +28,9 @@ def as_text(report: Report) -> str:
     if any(row["workload"].get("grid") for row in report.get("rows", ())):
         parts[0].append("With OFDM, the vectors are time samples, those of the prefix included")
     if any(row["case"] == "radio" for row in report.get("rows", ())):
-        parts[0].append("The radio receiver's rates are samples per CPU second")
+        parts[0].append(
+            "The rates of the radio receiver and the terminal are samples per CPU second"
+        )
     for key, describe in (
         ("peak_flops", _peak_lines),
         ("rows", _row_lines),

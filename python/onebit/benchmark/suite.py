@@ -13,6 +13,7 @@ from .cases import CASES, RATE_CASES, USUAL, Row, custom_rows, standard_rows
 from .loss import measure_losses
 from .peers import peer_samplers
 from .radio import receiver_sampler
+from .terminal import terminal_sampler
 from .timing import Rate, Sampler, measure
 from .workload import Workload, kernel_sampler, peak_sampler
 
@@ -97,6 +98,8 @@ def _sampler(how: str, work: Any) -> Sampler:
         return flowgraphs.block_sampler(work)
     if how == "radio":
         return receiver_sampler(work.snr_db)
+    if how == "terminal":
+        return terminal_sampler(work)
     link = flowgraphs.link_sampler(work, "pilot" if how == "pilot link" else "ideal")
     return lambda seconds: link(5 * seconds)  # its start is timed too, so it needs longer runs
 

@@ -1,69 +1,62 @@
 """The base station's process. Of the channel it knows only the uplink pilots that it hears."""
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
-import pmt
 from gnuradio import gr, zeromq
 from numpy.typing import NDArray
 
 from ..blocks.base import SyncBlock, vector
-from ..blocks.link import pilot_inserter, symbol_mapper
-from ..blocks.precoder import precoder
-from ..blocks.radio import channel_estimator, radio_transmitter
-from ..link.modulation import get_modulation
-from ..link.pilots import FRAME_LENGTH, PILOTS
-from .packets import PacketFormat
+from ..blocks.packets import base_station
+from ..radio.queues import MAX_QUEUE_PACKETS
 from .process import Parent
-from .settings import ANY_LOCAL_PORT, FRAMES_PER_BURST, System, socket_block
+from .settings import ANY_LOCAL_PORT, System, socket_block
+from .traffic import Traffic, bursts_of
 
-_BURST_DATA_SLOTS = FRAMES_PER_BURST * (FRAME_LENGTH - PILOTS)
 
+class _Feeder(SyncBlock):
+    """Passes the uplink on, but first queues the packets of the burst that will answer it.
 
-class _BurstSource(SyncBlock):
-    """The bits of every user's file, burst after burst, between tx_sob and tx_eob."""
+    So the bursts are the same in every run, however the threads take turns.
+    """
 
-    def __init__(self, contents: Sequence[bytes], modulation: str) -> None:
-        self._contents = contents
-        self._formats = [PacketFormat(user, modulation) for user in range(len(contents))]
-        self._bits = functools.lru_cache(1)(self._encode)
-        width = len(contents) * get_modulation(modulation).bits_per_symbol
-        super().__init__("burst_source", None, [vector(np.uint8, width)])
-
-    def _encode(self, burst: int) -> NDArray[np.uint8]:
-        pairs = zip(self._formats, self._contents, strict=True)
-        return np.hstack([f.encode(c, burst).reshape(_BURST_DATA_SLOTS, -1) for f, c in pairs])
+    def __init__(
+        self, station: base_station, system: System, traffic: Sequence[Traffic], pass_bursts: int
+    ) -> None:
+        self._station, self._pilot_length = station, len(system.uplink_pilots())
+        self._bursts = [bursts_of(system, *entry, pass_bursts) for entry in enumerate(traffic)]
+        self._fed = 0
+        samples = [vector(np.complex64, system.antennas)]
+        super().__init__("feeder", samples, samples)
 
     def work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
-        written = self.nitems_written(0)
-        burst, slot = divmod(written, _BURST_DATA_SLOTS)
-        count = min(len(outputs[0]), _BURST_DATA_SLOTS - slot)
-        outputs[0][:count] = self._bits(burst)[slot : slot + count]
-        if slot == 0:
-            self.add_item_tag(0, written, pmt.intern("tx_sob"), pmt.PMT_T)
-        if slot + count == _BURST_DATA_SLOTS:
-            self.add_item_tag(0, written + count - 1, pmt.intern("tx_eob"), pmt.PMT_T)
-        return count
+        while self._fed * self._pilot_length < self.nitems_read(0) + len(inputs[0]):
+            for user, bursts in enumerate(self._bursts):
+                for packet in next(bursts)[0]:
+                    if not self._station.send(user, packet):
+                        raise OverflowError(f"the queue of user {user} is full")
+            self._fed += 1
+        outputs[0][:] = inputs[0]
+        return len(inputs[0])
 
 
 def serve(parent: Parent) -> None:
     system: System
-    system, contents, uplink_address = parent.receive()
-    users, antennas = system.users, system.antennas
-    uplink = socket_block(zeromq.pull_source, antennas, uplink_address)
-    downlink = socket_block(zeromq.push_sink, antennas, ANY_LOCAL_PORT)
+    system, traffic, pass_bursts, uplink_address = parent.receive()
+    uplink = socket_block(zeromq.pull_source, system.antennas, uplink_address)
+    downlink = socket_block(zeromq.push_sink, system.antennas, ANY_LOCAL_PORT)
     parent.send("addresses", [downlink.last_endpoint()])
 
-    precoding = precoder(users, antennas, system.parameters, FRAMES_PER_BURST * FRAME_LENGTH)
-    flowgraph = gr.top_block("base station")
-    flowgraph.connect(uplink, channel_estimator(users, antennas), (precoding, 1))
-    flowgraph.connect(
-        _BurstSource(contents, system.modulation),
-        symbol_mapper(users, system.modulation),
-        pilot_inserter(users),
-        precoding,
-        radio_transmitter(antennas, power=system.transmitter_power, vector=True),
-        downlink,
+    station = base_station(
+        system.users,
+        system.antennas,
+        system.modulation,
+        system.code,
+        grid=system.grid,
+        parameters=system.parameters,
+        queue_packets=MAX_QUEUE_PACKETS,
+        burst_frames=system.burst_frames,
     )
+    flowgraph = gr.top_block("base station")
+    flowgraph.connect(uplink, _Feeder(station, system, traffic, pass_bursts), station, downlink)
     parent.run(flowgraph)

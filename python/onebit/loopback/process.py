@@ -12,11 +12,22 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Sequence
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 _GRACE_SECONDS = 5.0  # a ZeroMQ send that waits for its peer cannot be interrupted
 _STDIN, _STDERR = 0, 2
+
+
+def memory_mib(pid: int) -> float:
+    """What a process holds in memory; 0 if it has ended."""
+    try:
+        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+    except OSError:
+        return 0.0
+    return round(pages * os.sysconf("SC_PAGESIZE") / 2**20, 1)
 
 
 class Child:
@@ -87,11 +98,11 @@ class Parent:
             raise SystemExit
         return message
 
-    def run(self, flowgraph: Any, until: threading.Event | None = None) -> None:
-        """Run a flowgraph until the session ends, or the event is set."""
+    def run(self, flowgraph: Any, until: Sequence[threading.Event] = ()) -> None:
+        """Run a flowgraph until the session ends, or all the events are set."""
         flowgraph.start()
         self._flowgraph = flowgraph
-        if self._gone or (until and until.wait()):
+        if self._gone or (until and all(event.wait() for event in until)):
             flowgraph.stop()
         flowgraph.wait()
         if self._gone:

@@ -1,38 +1,46 @@
 """Starting, pacing and stopping the processes of a loopback."""
 
+import os
 from collections.abc import Callable, Sequence
 from multiprocessing.connection import wait
 from typing import Any
 
-from .air import Air
-from .packets import MAX_FRAMES, PacketFormat
-from .process import Child
-from .score import Score
-from .settings import FRAMES_PER_BURST, System
+from .emulation import Air
+from .process import Child, memory_mib
+from .score import FrameScore, PacketScore
+from .settings import MAX_BURSTS, System
+from .traffic import Traffic, bursts_for
+from .user import Report
 
 MAX_RESTARTS = 3
 _STALL_SECONDS = 120.0
+_SOAK_STEPS = 10
 
 
 class Session:
-    """Sends `contents[u]` to user u. As a context manager, it leaves no process behind.
+    """Sends `traffic[u]` to user u. As a context manager, it leaves no process behind.
 
-    A pass is enough bursts to carry the longest file once. A user that dies is started again, and
-    counted afresh from the next pass. `tell` receives a line for each thing that happens.
+    A pass is enough bursts to carry every user's packets once. A user that dies is started again,
+    and its frames are counted afresh from the next pause. `tell` receives a line for each thing
+    that happens.
     """
 
     def __init__(
-        self, system: System, air: Air, contents: Sequence[bytes], tell: Callable[[str], None]
+        self, system: System, air: Air, traffic: Sequence[Traffic], tell: Callable[[str], None]
     ) -> None:
-        self._system, self._air, self._contents, self._tell = system, air, contents, tell
-        longest = max(map(len, contents))
-        self._pass_bursts = max(2, PacketFormat(0, system.modulation).pieces(longest))
+        self._system, self._air, self._traffic, self._tell = system, air, traffic, tell
+        self._pass_bursts = max(2, *(bursts_for(system, t.count, t.packet_bytes) for t in traffic))
+        if self._pass_bursts > MAX_BURSTS:
+            raise ValueError(f"that takes {self._pass_bursts} bursts; the limit is {MAX_BURSTS}")
         self._servers: list[Child] = []  # the air, then the base station
         self._users: dict[int, Child] = {}  # those alive
         self._addresses: list[str] = []  # the air's to the base station, to each user; the reply's
         self.bursts = 0
         self.restarts = [0] * system.users
-        self.scores = [self._fresh_score(user) for user in range(system.users)]
+        self.reports = [Report(-1, {})] * system.users
+        self.frames = [FrameScore(system, *e, self._pass_bursts) for e in enumerate(traffic)]
+        self.packets = list(map(PacketScore, traffic))
+        self.memory_mib: dict[str, list[float]] = {}  # of each process, after each step of a soak
 
     def __enter__(self) -> "Session":
         return self
@@ -52,27 +60,44 @@ class Session:
         self._start()
         if kill_user is not None:
             self._advance(self._pass_bursts // 2)
-            if kill_user in self._users:
-                self._users.pop(kill_user).kill()
-                self._tell(f"killed user {kill_user}")
-            self._advance(self._pass_bursts)
-            self._restart(kill_user)
-            self._advance(self._pass_bursts)
+            self._go_on_without(kill_user, self._pass_bursts)
         while any(self._needs_pass(u, passes if u < required else 1) for u in self._users):
-            if (self.bursts + self._pass_bursts) * FRAMES_PER_BURST > MAX_FRAMES:
-                self._tell(f"stopping: frame numbers end at {MAX_FRAMES}")
+            if self.bursts + self._pass_bursts > MAX_BURSTS:
+                self._tell(f"stopping: the count of bursts ends at {MAX_BURSTS}")
                 return
             self._tell(f"pass {self.passes() + 1}: {self._pass_bursts} bursts")
             self._advance(self.bursts + self._pass_bursts)
+
+    def soak(self, kill_user: int | None) -> None:
+        """Send one pass in tenths, and note the memory after each. `kill_user` misses the sixth."""
+        self._start()
+        for step in range(1, _SOAK_STEPS + 1):
+            until = -(-self._pass_bursts * step // _SOAK_STEPS)
+            if kill_user is not None and step == _SOAK_STEPS // 2 + 1:
+                self._go_on_without(kill_user, until)
+            else:
+                self._advance(until)
+            pids = {child.name: child.pid for child in (*self._servers, *self._users.values())}
+            for name, pid in {"session": os.getpid(), **pids}.items():
+                self.memory_mib.setdefault(name, []).append(memory_mib(pid))
+            self._tell(f"sent {until} of {self._pass_bursts} bursts")
 
     def passes(self) -> int:
         """How many passes have been sent."""
         return self.bursts // self._pass_bursts
 
     def _needs_pass(self, user: int, passes: int) -> bool:
-        score = self.scores[user]
-        heard = (self.bursts - score.first_burst) // self._pass_bursts
-        return heard < (1 if score.identical() else passes)
+        heard = (self.bursts - self.frames[user].first_burst) // self._pass_bursts
+        return heard < (1 if self.packets[user].identical() else passes)
+
+    def _go_on_without(self, user: int, bursts: int) -> None:
+        """Kill a user, and restart it once `bursts` are sent."""
+        if user in self._users:
+            self._users.pop(user).kill()
+            self._tell(f"killed user {user}")
+        self._advance(bursts)
+        self._restart(user)
+        self._advance(bursts)
 
     def _start(self) -> None:
         for name in ("air", "base-station"):
@@ -82,7 +107,7 @@ class Session:
         self._serve(lambda: bool(self._addresses))
         for user in range(self._system.users):
             self._start_user(user)
-        base_station.send((self._system, self._contents, self._addresses[0]))
+        base_station.send((self._system, self._traffic, self._pass_bursts, self._addresses[0]))
         self._serve(lambda: len(self._addresses) == self._system.users + 2)
         air.send(self._addresses[-1])
         self._advance(0)  # a subscriber hears nothing from before it joined
@@ -94,24 +119,23 @@ class Session:
 
     def _start_user(self, user: int) -> None:
         self._users[user] = self._spawn(f"user {user}")
-        self._users[user].send((user, self._system.modulation, self._addresses[1 + user]))
-
-    def _fresh_score(self, user: int) -> Score:
-        return Score(user, self._system.modulation, self._contents[user], self.bursts)
+        self._users[user].send((user, self._system, self._addresses[1 + user]))
 
     def _restart(self, user: int) -> None:
         if self.restarts[user] == MAX_RESTARTS:
             self._tell(f"user {user} has been restarted {MAX_RESTARTS} times; going on without it")
             return
         self.restarts[user] += 1
-        self.scores[user] = self._fresh_score(user)
+        self.reports[user] = Report(-1, {})
+        self.frames[user].restart(self.bursts)
+        self.packets[user].restart()
         self._start_user(user)
 
     def _advance(self, bursts: int) -> None:
         """Let the air go on until `bursts` are sent, and wait until every user has heard them."""
         self.bursts = bursts
         self._servers[0].send(bursts)
-        self._serve(lambda: all(self.scores[user].report.bursts == bursts for user in self._users))
+        self._serve(lambda: all(self.reports[user].bursts == bursts for user in self._users))
 
     def _serve(self, done: Callable[[], bool]) -> None:
         while not done():
@@ -137,10 +161,13 @@ class Session:
         elif user is None:
             raise ChildProcessError(f"{child.name} ended {value}")
         elif kind == "frames":
-            numbers, bits = value
-            self.scores[user].add(numbers, bits, self.bursts)
+            self.frames[user].add(*value)
+        elif kind == "packets":
+            for sequence, packet in value:
+                self.packets[user].add(sequence, packet)
         elif kind == "report":
-            self.scores[user].report = value
+            self.reports[user] = value
+            self.packets[user].check_losses(value.quality["packets_lost"])
         else:
             self._tell(f"{child.name} ended {value}")
             del self._users[user]

@@ -1,0 +1,228 @@
+"""From each user's packets to the antennas' samples."""
+
+import logging
+import math
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+from numpy.typing import ArrayLike
+
+from ..._utils.checks import check_choice, check_integer
+from ...channels.source import DEFAULT_ANTENNAS, DEFAULT_USERS, channel_shape, check_channel_size
+from ...link.ofdm import GridSource
+from ...precoding.function import Function
+from ...precoding.parameters import Parameters, ParameterSource, sends_one_bit
+from ...precoding.shipped import nearest_fast_set
+from ...radio.frame_format import FrameFormat
+from ...radio.pulse import SAMPLES_PER_SYMBOL
+from ...radio.queues import QUEUE_PACKETS, PacketCounts, PacketQueues
+from ..link import ofdm_framer, pilot_inserter, symbol_mapper
+from ..precoder import ofdm_precoder, precoder
+from ..python_precoder import python_precoder
+from ..radio import channel_estimator, radio_transmitter
+from ..radio._transmitter import PEAK
+from ._inlets import Inlet, channel_handler, packet_inlet
+from ._scheduler import PacketScheduler
+
+CSI_SOURCES = ("uplink", "messages", "stream")
+MAX_BURST_FRAMES = 1 << 20
+_log = logging.getLogger("gnuradio.onebit")
+
+
+class base_station(gr.hier_block2):
+    """Send each user's PDUs, from the message ports "pdu0", "pdu1", ..., to its `user_terminal`.
+
+    `csi` says where the channel comes from:
+      "uplink"    In: what the antennas hear of the terminals' pilots. One block of them in every
+                  `uplink_period` samples is used, as by `channel_estimator`.
+      "messages"  The port "channel", or `set_channel`. There is no stream input.
+      "stream"    In: one estimate for each frame that is sent, as `precoder` takes it.
+    A user's packets wait until its channel is known. Out: the antennas' samples. They and the
+    uplink are vectors, or with `vector=False` one stream for each antenna.
+
+    It sends a burst while packets wait, or without a pause if `continuous`. With `burst_frames` it
+    instead answers each estimate of the uplink or stream with one burst of so many frames.
+    `parameters` is a set or a Python function, by default the nearest shipped fast held-gain set.
+    """
+
+    def __init__(
+        self,
+        users: int = DEFAULT_USERS,
+        antennas: int = DEFAULT_ANTENNAS,
+        modulation: str = "16qam",
+        code: str = "1/2",
+        *,
+        grid: GridSource | None = None,
+        csi: str = "uplink",
+        parameters: ParameterSource | Function | None = None,
+        queue_packets: int = QUEUE_PACKETS,
+        continuous: bool = False,
+        burst_frames: int | None = None,
+        samples_per_symbol: int = SAMPLES_PER_SYMBOL,
+        peak: float = PEAK,
+        vector: bool = True,
+        threads: int = 1,
+        uplink_period: int | None = None,
+        calibration: ArrayLike | None = None,
+        min_snr_db: float | None = None,
+    ) -> None:
+        users, antennas, grid = check_channel_size(users, antennas, grid)
+        frame = FrameFormat.of(modulation, grid)
+        burst_frames = _check_schedule(check_choice("csi", csi, CSI_SOURCES), burst_frames)
+        self._csi, self._shape = csi, channel_shape(users, antennas, grid)
+        csi_is_streamed = csi == "stream" or burst_frames is not None
+        method = _method(parameters, users, antennas, frame)
+        period = (burst_frames or 1) * frame.length
+        self._precoder = _precoder(users, antennas, frame, method, period, threads)
+        self._transmitter = radio_transmitter(
+            antennas,
+            samples_per_symbol if grid is None else 1,
+            peak=peak,
+            power=transmitter_power(method),
+            vector=vector,
+        )
+        self._estimator = None
+        if csi == "uplink":
+            self._estimator = channel_estimator(
+                users,
+                antennas,
+                period=uplink_period,
+                calibration=calibration,
+                min_snr_db=min_snr_db,
+                pilots="spread",
+                grid=grid,
+            )
+        self._queues = PacketQueues(users, code, frame, queue_packets)
+        self._take_channel = channel_handler(self._queues, self._precoder, self._shape)
+        csi_inlet = Inlet("csi_inlet", self._take_channel)
+        inlets = [packet_inlet(self._queues, user) for user in range(users)]
+        entries = math.prod(self._shape) if csi_is_streamed else None
+        scheduler = PacketScheduler(
+            self._queues, frame, inlets, csi_inlet, entries, bool(continuous), burst_frames
+        )
+
+        outputs, width = (1, antennas) if vector else (antennas, 1)
+        samples = gr.io_signature(outputs, outputs, width * gr.sizeof_gr_complex)
+        inputs = {
+            "uplink": samples,
+            "messages": gr.io_signature(0, 0, 0),
+            "stream": gr.io_signature(1, 1, math.prod(self._shape) * gr.sizeof_gr_complex),
+        }
+        super().__init__("base_station", inputs[csi], samples)
+        framer = pilot_inserter(users) if grid is None else ofdm_framer(users, grid)
+        mapper = symbol_mapper(users, modulation)
+        self.connect(scheduler, mapper, framer, self._precoder, self._transmitter)
+        for port in range(outputs):
+            self.connect((self._transmitter, port), (self, port))
+        for user, inlet in enumerate(inlets):
+            self._add_message_input(f"pdu{user}", inlet.port)
+        if users == 1:  # Companion does not number a lone port
+            self._add_message_input("pdu", inlets[0].port)
+
+        if self._estimator is not None:
+            self._connect_uplink(outputs)
+        if csi_is_streamed:
+            estimates = self if self._estimator is None else self._estimator
+            self.connect(estimates, scheduler)
+            self.connect(estimates, (self._precoder, 1))
+        else:
+            self._queues.hold_all()
+            if self._estimator is None:
+                self._add_message_input("channel", csi_inlet.port)
+            else:
+                self.msg_connect((self._estimator, "channel"), csi_inlet.port)
+
+    def send(self, user: int, packet: bytes) -> bool:
+        """Queue a packet as its PDU would, from any thread. False means that the queue was full."""
+        try:
+            content = memoryview(packet).tobytes()
+        except TypeError:
+            raise ValueError(f"a packet must be bytes, got {type(packet).__name__}") from None
+        return self._queues.put(user, content)
+
+    def packet_counts(self, user: int) -> PacketCounts:
+        """How many of a user's packets are `queued`, `sent`, `overflowed` and `refused`."""
+        return self._queues.counts(user)
+
+    def set_channel(self, channel: ArrayLike) -> None:
+        """Precode for H [users, antennas], or [subcarriers, users, antennas], from now on."""
+        self._require_csi("messages", "set_channel")
+        entries = np.asarray(channel, np.complex64)
+        if entries.shape != self._shape:
+            raise ValueError(f"the channel must have shape {self._shape}, got {entries.shape}")
+        if not np.isfinite(entries).all():
+            raise ValueError("the channel must be finite")
+        self._take_channel(pmt.init_c32vector(entries.size, entries.ravel().tolist()))
+
+    def set_calibration(self, calibration: ArrayLike | None) -> None:
+        """As at `channel_estimator`, and like a message to the port "calibration"."""
+        self._require_csi("uplink", "set_calibration")
+        assert self._estimator is not None
+        self._estimator.set_calibration(calibration)
+
+    def set_peak(self, peak: float) -> None:
+        """Set the samples' largest magnitude, from 0 to 1."""
+        self._transmitter.set_peak(peak)
+
+    def _require_csi(self, csi: str, method: str) -> None:
+        if self._csi != csi:
+            raise ValueError(f"{method} needs csi={csi!r}, but it is {self._csi!r}")
+
+    def _add_message_input(self, name: str, destination: tuple[Any, str]) -> None:
+        self.message_port_register_hier_in(name)
+        self.msg_connect((self, name), destination)
+
+    def _connect_uplink(self, streams: int) -> None:
+        self._add_message_input("calibration", (self._estimator, "calibration"))
+        if streams == 1:
+            self.connect(self, self._estimator)
+            return
+        joiner = blocks.streams_to_vector(gr.sizeof_gr_complex, streams)
+        for port in range(streams):
+            self.connect((self, port), (joiner, port))
+        self.connect(joiner, self._estimator)
+
+
+def transmitter_power(method: Parameters | Function) -> float:
+    """Unquantised precoders get 12 dB of room for their peaks."""
+    is_linear = isinstance(method, Parameters) and not method.iterations
+    return 16.0 if is_linear and not sends_one_bit(method) else 1.0
+
+
+def _check_schedule(csi: str, burst_frames: int | None) -> int | None:
+    if burst_frames is None:
+        return None
+    if csi == "messages":
+        raise ValueError('burst_frames follows a stream, so csi must be "uplink" or "stream"')
+    return check_integer("burst_frames", burst_frames, 1, MAX_BURST_FRAMES)
+
+
+def _method(
+    parameters: ParameterSource | Function | None, users: int, antennas: int, frame: FrameFormat
+) -> Parameters | Function:
+    if callable(parameters):
+        return parameters
+    modulation = frame.modulation.name
+    loaded = Parameters.load(
+        parameters or nearest_fast_set(frame.grid is not None, users, antennas, modulation)
+    )
+    if loaded.modulation not in (None, modulation):
+        _log.warning("base_station sends %s with the set %s", modulation, loaded.name)
+    return loaded
+
+
+def _precoder(
+    users: int,
+    antennas: int,
+    frame: FrameFormat,
+    method: Parameters | Function,
+    period: int,
+    threads: int,
+) -> Any:
+    if not isinstance(method, Parameters):
+        return python_precoder(users, antennas, method, period, grid=frame.grid)
+    if frame.grid is None:
+        return precoder(users, antennas, method, period, threads=threads)
+    return ofdm_precoder(users, antennas, frame.grid, method, period, threads=threads)
