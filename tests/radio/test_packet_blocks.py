@@ -68,6 +68,11 @@ def test_packets_wait_for_their_own_users_csi():
         assert link.station.packet_counts(1).queued == 1
         link.station.set_channel(CHANNEL)
         wait_until(lambda: link.received(1) == [b"held"])
+        link.station.set_channel(CHANNEL * [[0], [1]])
+        for user in range(USERS):
+            link.station.send(user, b"next")
+        wait_until(lambda: link.received(1) == [b"held", b"next"])
+        assert link.station.packet_counts(0).queued == 1
 
 
 def test_it_ends_and_says_so_if_no_usable_csi_ever_comes(caplog):

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks.packets._terminal import SAMPLE_RATE
 from ..link.ofdm import OfdmGrid
 from ..precoding.parameters import Parameters
-from ..radio.frame_format import FrameFormat
+from ..radio.frame_format import SAMPLE_RATE, FrameFormat
 from ..radio.pulse import Pulse
 from ..radio.uplink import uplink_pilots
 

@@ -7,6 +7,7 @@ from ..link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid
 from ..link.ofdm_pilots import default_pilots
 from ..link.pilots import FRAME_LENGTH, PILOTS
 
+SAMPLE_RATE = 500e3  # the usual one of a narrowband link
 # So many frames prove themselves to a receiver at the lowest SNR that the code can work with.
 _LEAST_BURST_FRAMES = 16
 _LEAST_OFDM_BURST_FRAMES = 2

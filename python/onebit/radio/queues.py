@@ -2,7 +2,7 @@
 
 import collections
 import threading
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -73,19 +73,15 @@ class PacketQueues:
         with self._changed:
             return PacketCounts(len(queue.packets), queue.sent, queue.overflowed, queue.refused)
 
-    def hold_all(self) -> None:
-        """Keep each user's packets back until `release` names that user."""
-        for queue in self._queues:
-            queue.held = True
-
-    def release(self, users: Iterable[int]) -> None:
+    def serve_only(self, users: Collection[int]) -> None:
+        """Hold the packets of all other users back."""
         with self._changed:
-            for user in users:
-                self._queues[user].held = False
+            for user, queue in enumerate(self._queues):
+                queue.held = user not in users
             self._changed.notify()
 
-    def held_users(self) -> list[int]:
-        return [user for user, queue in enumerate(self._queues) if queue.held]
+    def serves_anyone(self) -> bool:
+        return not all(queue.held for queue in self._queues)
 
     def held_packets(self) -> int:
         return sum(len(queue.packets) for queue in self._queues if queue.held)

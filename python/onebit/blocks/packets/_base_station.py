@@ -15,9 +15,10 @@ from ...link.ofdm import GridSource
 from ...precoding.function import Function
 from ...precoding.parameters import Parameters, ParameterSource, sends_one_bit
 from ...precoding.shipped import nearest_fast_set
-from ...radio.frame_format import FrameFormat
+from ...radio.frame_format import SAMPLE_RATE, FrameFormat
 from ...radio.pulse import SAMPLES_PER_SYMBOL
 from ...radio.queues import QUEUE_PACKETS, PacketCounts, PacketQueues
+from ...radio.uplink import UplinkPilots
 from ..link import ofdm_framer, pilot_inserter, symbol_mapper
 from ..precoder import ofdm_precoder, precoder
 from ..python_precoder import python_precoder
@@ -85,6 +86,8 @@ class base_station(gr.hier_block2):
         )
         self._estimator = None
         if csi == "uplink":
+            if uplink_period is None and burst_frames is None:
+                uplink_period = _real_time_period(users, antennas, frame)
             self._estimator = channel_estimator(
                 users,
                 antennas,
@@ -128,7 +131,7 @@ class base_station(gr.hier_block2):
             self.connect(estimates, scheduler)
             self.connect(estimates, (self._precoder, 1))
         else:
-            self._queues.hold_all()
+            self._queues.serve_only(())
             if self._estimator is None:
                 self._add_message_input("channel", csi_inlet.port)
             else:
@@ -197,6 +200,14 @@ def _check_schedule(csi: str, burst_frames: int | None) -> int | None:
     if csi == "messages":
         raise ValueError('burst_frames follows a stream, so csi must be "uplink" or "stream"')
     return check_integer("burst_frames", burst_frames, 1, MAX_BURST_FRAMES)
+
+
+def _real_time_period(users: int, antennas: int, frame: FrameFormat) -> int:
+    """Samples between uplink estimates, so that they take a small part of a core."""
+    grid, pairs = frame.grid, users * antennas
+    seconds = max(0.1, pairs / 4096, pairs * grid.subcarriers / 300_000 if grid else 0)
+    length = UplinkPilots(users, None, "spread", grid).length
+    return length * math.ceil(seconds * (grid.sample_rate_hz if grid else SAMPLE_RATE) / length)
 
 
 def _method(

@@ -72,7 +72,7 @@ def _packet(payload: Any) -> bytes:
 def channel_handler(
     queues: PacketQueues, precoder: Any, shape: tuple[int, ...]
 ) -> Callable[[Any], None]:
-    """Give CSI messages to the precoder, and then release the queues of the users that they reach.
+    """Give CSI messages to the precoder, and then serve only the users that they reach.
 
     `shape` is [..., users, antennas]. The precoder reports a message that does not fit it.
     """
@@ -81,10 +81,9 @@ def channel_handler(
     def take(message: Any) -> None:
         precoder.to_basic_block()._post(port, message)
         entries = message_payload(message)
-        fits = pmt.is_c32vector(entries) and pmt.length(entries) == math.prod(shape)
-        if fits and queues.held_users():
+        if pmt.is_c32vector(entries) and pmt.length(entries) == math.prod(shape):
             channel = np.reshape(pmt.c32vector_elements(entries), (-1, *shape[-2:]))
-            if np.isfinite(channel).all():
-                queues.release(np.flatnonzero(channel.any(axis=(0, 2))).tolist())
+            reached = channel.any(axis=(0, 2)) & np.isfinite(channel).all()
+            queues.serve_only(np.flatnonzero(reached).tolist())
 
     return take

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pmt
-from gnuradio import gr
 from numpy.typing import NDArray
 
 from ...radio.frame_format import FrameFormat
 from ...radio.queues import PacketQueues
+from .._tags import make_tag
 from ..base import WORK_DONE, Backlog, GeneralBlock, vector
 from ._inlets import Inlet
 
@@ -73,8 +73,7 @@ class PacketScheduler(GeneralBlock):
         return any(i.has_ended for i in inlets) and not any(i.is_running for i in inlets)
 
     def _sends_filler(self) -> bool:
-        has_csi = len(self._queues.held_users()) < len(self._packet_inlets)
-        return has_csi and (self._continuous or self._burst_frames is not None)
+        return (self._continuous or self._burst_frames is not None) and self._queues.serves_anyone()
 
     def _awaits_csi(self) -> bool:
         csi_has_ended, held = self._csi_inlet.has_ended, self._queues.held_packets()
@@ -108,6 +107,5 @@ class PacketScheduler(GeneralBlock):
             self._frames_sent = 0
 
     def _mark(self, key: str, index: int) -> None:
-        tag = gr.tag_t()
-        tag.key, tag.value = pmt.intern(key), pmt.PMT_T
+        tag = make_tag(pmt.intern(key), pmt.PMT_T)
         self._backlog.tags.append((self.nitems_written(0) + index, tag))

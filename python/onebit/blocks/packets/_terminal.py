@@ -9,12 +9,10 @@ from ..._utils.checks import MAX_USERS, check_integer, check_number
 from ...channels.source import DEFAULT_USERS
 from ...link.ofdm import GridSource
 from ...link.packets import PacketReader
-from ...radio.frame_format import FrameFormat
+from ...radio.frame_format import SAMPLE_RATE, FrameFormat
 from ...radio.pulse import SAMPLES_PER_SYMBOL
 from ..radio import radio_receiver, uplink_pilot_source
 from ._decoder import PacketDecoder
-
-SAMPLE_RATE = 500e3
 
 
 class user_terminal(gr.hier_block2):
