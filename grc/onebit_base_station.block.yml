@@ -120,7 +120,7 @@ inputs:
   hide: ${ csi != 'stream' }
 - id: pdu
   domain: message
-  multiplicity: ${ users }
+  multiplicity: ${ min(users, 256) }
   optional: true
 - id: channel
   domain: message

@@ -78,11 +78,11 @@ documentation: |-
   Input
     in: one radio's samples, at any scale.
 
-  Outputs (all optional)
-    uplink: this user's pilots, without end, for its radio to send to the base station.
-    symbols: the equalised data symbols, for a constellation display.
-    pdu: each packet's bytes, with "user" and "sequence" in the metadata.
-    quality: four times a second, a dictionary of locked, snr_db, cfo_hz, clock_ppm, packets_good, packets_bad (failed CRC) and packets_lost (missing sequence numbers).
+  Outputs
+    uplink (optional): this user's pilots, without end, for its radio to send to the base station.
+    symbols (optional): the equalised data symbols, for a constellation display.
+    pdu (optional): each packet's bytes, with "user" and "sequence" in the metadata.
+    quality (optional): four times a second, a dictionary of locked, snr_db, cfo_hz, clock_ppm, packets_good, packets_bad (failed CRC) and packets_lost (missing sequence numbers).
 
   Parameters
     User: this user's index at the base station, from 0.
