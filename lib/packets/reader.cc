@@ -50,13 +50,6 @@ std::vector<packet> reader::push(const float* soft, size_t frames)
     return found;
 }
 
-void reader::finish()
-{
-    abandon();
-    d_soft.clear();
-    d_first = d_slot = 0;
-}
-
 void reader::append(const float* soft, size_t count)
 {
     const std::uint64_t needed = d_open ? std::min(d_open->body, d_slot) : d_slot;
@@ -80,7 +73,6 @@ void reader::scan(std::vector<packet>& found)
             return;
         }
         if (const std::optional<header> head = d_headers.read(at(d_slot))) {
-            abandon();
             open(*head);
         }
     }
@@ -88,6 +80,10 @@ void reader::scan(std::vector<packet>& found)
 
 void reader::open(const header& head)
 {
+    if (d_open) { // it was cut short
+        ++d_counts.bad;
+        d_open.reset();
+    }
     if (!d_bodies.supports(head)) {
         ++d_counts.bad;
         return;
@@ -114,12 +110,6 @@ void reader::close(const open_packet& whole, std::vector<packet>& found)
     ++d_counts.good;
     found.push_back({ sequence, std::move(*payload) });
     d_last = found.back();
-}
-
-void reader::abandon()
-{
-    d_counts.bad += d_open.has_value();
-    d_open.reset();
 }
 
 } // namespace gr::onebit::packets

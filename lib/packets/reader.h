@@ -26,8 +26,6 @@ public:
 
     /// Takes [frames][frame_bits], and gives the intact packets that end in them.
     std::vector<packet> push(const float* soft, std::size_t frames);
-    /// Gives up the packet under way. More frames may follow.
-    void finish();
     packet_counts counts() const { return d_counts; }
 
 private:
@@ -43,7 +41,6 @@ private:
     void scan(std::vector<packet>& found);
     void open(const header& head);
     void close(const open_packet& whole, std::vector<packet>& found);
-    void abandon();
 
     std::size_t d_frame_bits;
     header_codec d_headers;

@@ -10,3 +10,12 @@ target_compile_options(onebit_tests PRIVATE -O1) # quicker to compile
 file(CREATE_LINK ${PROJECT_SOURCE_DIR}/parameters ${CMAKE_CURRENT_BINARY_DIR}/parameters SYMBOLIC)
 add_test(NAME onebit_tests COMMAND onebit_tests --gtest_brief=1)
 set_tests_properties(onebit_tests PROPERTIES TIMEOUT 900)
+
+if(TARGET onebit_packets) # apart from the others, which need no GNU Radio
+    add_executable(onebit_packet_tests packets/test_packets.cc)
+    target_link_libraries(onebit_packet_tests
+        PRIVATE onebit_packets onebit_warnings GTest::gtest_main)
+    target_compile_options(onebit_packet_tests PRIVATE -O1)
+    add_test(NAME onebit_packet_tests COMMAND onebit_packet_tests --gtest_brief=1)
+    set_tests_properties(onebit_packet_tests PROPERTIES TIMEOUT 300)
+endif()

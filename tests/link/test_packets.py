@@ -124,16 +124,6 @@ def test_damage_and_loss_are_counted():
     assert counts(reader) == (3, 1, 3)
 
 
-def test_finish_counts_the_packet_under_way_once():
-    soft, reader = clean(written([bytes(100)])), PacketReader(0, 240)
-    assert reader.push(soft[:3]) == []
-    assert reader.bad == 0
-    reader.finish()
-    reader.finish()
-    assert reader.push(soft) == [(0, bytes(100))]
-    assert counts(reader) == (1, 1, 0)
-
-
 @pytest.mark.parametrize(
     ("sequences", "good", "lost"),
     [
@@ -174,7 +164,7 @@ def test_noise_filler_and_other_users_count_as_nothing():
         assert reader.push(soft) == []
     for _ in range(50):
         assert reader.push(clean(idle.pull(100_000))) == []
-    reader.finish()
+    reader.push(np.zeros((2100, 12)))  # to the end of any packet that seemed to begin
     assert counts(reader) == (0, 0, 0)
 
 

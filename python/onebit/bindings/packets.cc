@@ -103,7 +103,6 @@ void bind_reader(py::module_& module)
                  }
                  return packets;
              })
-        .def("finish", [](self_type& self) { self.briefly(&reader::finish); })
         .def("counts", [](self_type& self) {
             const packet_counts counts = self.briefly(&reader::counts);
             return py::make_tuple(counts.good, counts.bad, counts.lost);

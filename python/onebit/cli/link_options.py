@@ -3,8 +3,10 @@
 import argparse
 from typing import Any
 
+from ..evaluation.link import DEFAULT_PACKET_BYTES, describe_packets
 from ..link.modulation import MODULATIONS
 from ..link.ofdm import SYMBOLS_PER_FRAME
+from ..link.packets import CODES, MAX_PACKET_BYTES
 from ..link.pilots import PILOTS, RECEIVERS
 from .channel_options import (
     add_channel_arguments,
@@ -28,6 +30,8 @@ _KEYWORDS = (
     "estimate_delay_s",
     "seed",
     "grid",
+    "code",
+    "packet_bytes",
 )
 
 
@@ -76,6 +80,19 @@ def add_link_arguments(
         help=f"pilot slots among them (default: {PILOTS}); with --ofdm, pilot vectors in a frame, "
         "each on one subcarrier of one symbol",
     )
+    group.add_argument(
+        "--code",
+        choices=CODES,
+        help="send packets at this rate of the convolutional code, and report their error rate "
+        "and goodput (default: random symbols and no packets)",
+    )
+    group.add_argument(
+        "--packet-bytes",
+        type=whole_number,
+        metavar="N",
+        help=f"each packet's payload with --code, 1 to {MAX_PACKET_BYTES} "
+        f"(default: {DEFAULT_PACKET_BYTES})",
+    )
     group.add_argument("--seed", type=int, default=0, help="fixes every random draw (default: 0)")
     group.add_argument(
         "--split",
@@ -101,4 +118,5 @@ def describe_link(link: dict[str, Any]) -> str:
         receiver += f" (pilots in {slots}, {link['pilot_share'] * 100:.3g}%)"
     size = f"{link['antennas']} antennas, {link['users']} users"
     waveform = link["modulation"] + (f" on OFDM {link['grid']}" if "grid" in link else "")
-    return f"{size}, {waveform}, {link['channel']}, {receiver}"
+    packets = f", {describe_packets(link)}" if "code" in link else ""
+    return f"{size}, {waveform}, {link['channel']}, {receiver}{packets}"

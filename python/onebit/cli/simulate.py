@@ -93,11 +93,14 @@ def _summary(result: simulation.SimulationResult) -> str:
     evidence = f"{result['bit_errors']:,} of {result['bits']:,} bits"
     if result["ber_interval"]:
         evidence += "; 95% interval {:.2e} to {:.2e}".format(*result["ber_interval"])
+    if "code" in result.report:
+        evidence = f"before decoding; {evidence}"
     per_user = " ".join(f"{user['ber']:.1e}" for user in result["per_user"])
     arithmetic = "" if result["arithmetic"] == FLOAT else f" ({result['arithmetic']})"
     lines = [
         f"{result['precoder']}{arithmetic} at {result['power_db']:g} dB",
         describe_link(result.report),
+        *_packet_lines(result),
         f"BER      {result['ber']:.3e} ({evidence})",
         f"by user  {per_user}",
         f"SER      {result['ser']:.3e}",
@@ -112,6 +115,22 @@ def _summary(result: simulation.SimulationResult) -> str:
         items = "OFDM symbols" if "grid" in result.report else "vectors"
         lines.append(f"Faults   {result['faults']:,} {items} had an unusable channel")
     return "\n".join(lines) + "\n"
+
+
+def _packet_lines(result: simulation.SimulationResult) -> list[str]:
+    if not result.report.get("packets"):
+        return []
+    evidence = f"{result['packet_errors']:,} of {result['packets']:,} packets"
+    if interval := result["packet_error_rate_interval"]:
+        evidence += "; 95% interval {:.2e} to {:.2e}".format(*interval)
+    goodput = f"{result['goodput']:.3f} bits per user and channel use"
+    if "goodput_bit_s" in result.report:
+        goodput += f" ({result['goodput_bit_s'] / 1e3:,.1f} kbit/s per user)"
+    return [
+        f"PER      {result['packet_error_rate']:.3e} ({evidence})",
+        "by user  " + " ".join(f"{user['packet_error_rate']:.1e}" for user in result["per_user"]),
+        f"Goodput  {goodput}",
+    ]
 
 
 def describe_out_of_band(spectrum: dict[str, Any]) -> str:

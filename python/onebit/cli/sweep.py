@@ -1,6 +1,6 @@
 """Compare precoders on the same drops, over power, iteration count or word length.
 
-Writes NAME.csv (rates), NAME-power.csv (power for each target BER), NAME.json, NAME.pdf and
+Writes NAME.csv (rates), NAME-power.csv (power for each target rate), NAME.json, NAME.pdf and
 NAME.png. If it is interrupted, the same command goes on from NAME.checkpoint.
 """
 
@@ -15,7 +15,7 @@ from .._utils.checks import check_integer
 from .._utils.files import check_writable
 from ..evaluation import Interval, SweepResult, plots, sweeping
 from ..evaluation.precoders import DEFAULT_PRECODER, default_precoder
-from ..evaluation.results import METRICS
+from ..evaluation.results import METRICS, PACKET_METRICS
 from ..link.ofdm import SYMBOLS_PER_FRAME
 from ..link.pilots import FRAME_LENGTH
 from ..plotting import figure
@@ -98,6 +98,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         **numbers,
     )
     parser.add_argument(
+        "--target-per",
+        metavar="PER",
+        help="with --code, also the power that these packet error rates need (default: 0.01 0.1)",
+        **numbers,
+    )
+    parser.add_argument(
         "--drops",
         type=whole_number,
         metavar="N",
@@ -107,19 +113,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output", default="sweep", metavar="NAME", help="of the files (default: %(default)s)"
     )
-    parser.add_argument("--metric", choices=METRICS, default="ber", help="to plot against power")
+    parser.add_argument(
+        "--metric",
+        choices=METRICS + PACKET_METRICS,
+        help="to plot against power (default: ber; with --code also packet_error_rate and goodput)",
+    )
     parser.add_argument("--json", action="store_true", help="print the JSON in place of a table")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     parser.add_argument("--workers", type=int, metavar="N", help="default: one for each core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add_link_arguments(
         parser,
-        f"{sweeping.IDEAL_SYMBOLS_PER_CHANNEL} if ideal, or {FRAME_LENGTH}",
-        f"{sweeping.IDEAL_OFDM_SYMBOLS} if ideal, or {SYMBOLS_PER_FRAME}",
+        f"{sweeping.IDEAL_SYMBOLS_PER_CHANNEL} if ideal and without --code, or {FRAME_LENGTH}",
+        f"{sweeping.IDEAL_OFDM_SYMBOLS} if ideal and without --code, or {SYMBOLS_PER_FRAME}",
     )
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.metric in PACKET_METRICS and args.code is None:
+        raise ValueError(f"--metric {args.metric} needs --code")
+    if args.metric == "goodput_bit_s" and args.grid is None:
+        raise ValueError("--metric goodput_bit_s needs the sample rate of an --ofdm grid")
     stem = _stem(args.output)
     files = [check_writable(stem + ending) for ending in _ENDINGS]
     precoders = args.precoder or _default_precoders(args)
@@ -129,6 +143,7 @@ def run(args: argparse.Namespace) -> int:
         "powers_db": args.power_db,
         "iterations": args.iterations,
         "target_bers": args.target_ber,
+        "target_pers": args.target_per,
     }
     given: dict[str, Any] = {
         name: [value for part in parts for value in part] for name, parts in lists.items() if parts
@@ -190,14 +205,19 @@ def _save(result: SweepResult, files: list[Path], args: argparse.Namespace) -> N
     result.save_csv(rates)
     result.save_power_csv(powers)
     result.save_json(everything)
+    if args.code and not (args.metric or args.bits or args.iterations):
+        with figure(*pictures, size=(12, 4)) as drawing:
+            plots.draw_packets(drawing, result)
+        return
     with figure(*pictures) as drawing:
-        first_target = next(iter(result.curves[0].power_for_ber))
+        kind = "per" if args.code else "ber"
+        first_target = next(iter(result.curves[0].required_powers()[kind]))
         if args.bits:
-            plots.draw_word_lengths(drawing.subplots(), result, first_target)
+            plots.draw_word_lengths(drawing.subplots(), result, first_target, kind)
         elif args.iterations:
-            plots.draw_iterations(drawing.subplots(), result, first_target)
+            plots.draw_iterations(drawing.subplots(), result, first_target, kind)
         else:
-            plots.draw_rates(drawing.subplots(), result, args.metric)
+            plots.draw_rates(drawing.subplots(), result, args.metric or "ber")
 
 
 def _table(result: SweepResult) -> str:
@@ -212,11 +232,11 @@ def _table(result: SweepResult) -> str:
         for row, arithmetic in zip(rows, ["Arithmetic", *result.arithmetics()], strict=True):
             row.append(arithmetic)
     items = "OFDM symbols" if "grid" in result.settings else "vectors"
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         describe_link(result.settings),
         f"{result.settings['drops']:,} drops; 95% confidence intervals in brackets",
-        *("   ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
+        *_aligned(rows),
+        *_packet_table(result),
         *(
             f"{c.label}: {c.faults:,} {items} had an unusable channel"
             for c in result.curves
@@ -224,6 +244,28 @@ def _table(result: SweepResult) -> str:
         ),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _packet_table(result: SweepResult) -> list[str]:
+    first, highest = result.curves[0], f"at {result.powers_db[-1]:g} dB"
+    if not first.packets:
+        return []
+    titles = [f"dB for PER {per:g}" for per in first.power_for_per]
+    rows = [["Precoder", *titles, f"PER {highest}", f"Goodput {highest}"]]
+    for curve in result.curves:
+        powers = [_power_cell(power, result.powers_db) for power in curve.power_for_per.values()]
+        last = "{:.1e} [{:.1e}, {:.1e}]".format(*curve.packet_error_rate[-1])
+        goodput = f"{curve.goodput[-1].value:.3f}"
+        if curve.goodput_bit_s:
+            goodput += f" ({curve.goodput_bit_s[-1].value / 1e3:,.1f} kbit/s)"
+        rows.append([curve.label, *powers, last, goodput])
+    title = f"{first.packets:,} packets at each power; goodput in bits per user and channel use"
+    return ["", title, *_aligned(rows)]
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _power_cell(power: Interval, powers_db: list[float]) -> str:

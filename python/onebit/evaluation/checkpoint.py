@@ -10,6 +10,7 @@ from .._utils.checks import check_integer
 from .._utils.files import PathLike, check_writable, write_text
 from .experiment import Totals
 from .intervals import DropMoments
+from .packet_errors import PacketTotals
 from .stored import read_versioned, to_json
 
 FORMAT = "gr-onebit-sweep-checkpoint"
@@ -32,8 +33,11 @@ class Checkpoint:
             "drops": totals.moments.drops,
             "faults": totals.faults.tolist(),
             "one_bit": totals.one_bit.tolist(),
-            **{name: getattr(totals.moments, name).ravel().tolist() for name in _MOMENTS},
+            **_moment_fields(totals.moments),
         }
+        if totals.packets is not None:
+            sent, lost = totals.packets.sent, totals.packets.lost
+            fields["packets"] = {"sent": sent, "stretches": lost.drops, **_moment_fields(lost)}
         write_text(self.path, to_json(fields))
 
     def load(self, empty: Totals) -> Totals:
@@ -57,8 +61,23 @@ class Checkpoint:
         if changed:
             raise ValueError(f"its sweep differs from this one in {', '.join(changed)}")
         drops = check_integer("drops", fields["drops"], 0, ours["drops"])
-        shape = empty.moments.total.shape
-        moments = [np.array(fields[name], np.float64).reshape(shape) for name in _MOMENTS]
         faults = np.array(fields["faults"], np.int64).reshape(empty.faults.shape)
         one_bit = np.array(fields.get("one_bit", empty.one_bit), bool).reshape(faults.shape)
-        return Totals(DropMoments(drops, *moments), faults, one_bit)
+        packets = None
+        if empty.packets is not None:
+            saved = fields["packets"]
+            stretches = check_integer("stretches", saved["stretches"], min(drops, 1), drops)
+            packets = PacketTotals(
+                check_integer("sent", saved["sent"], min(drops, 1)),
+                _read_moments(saved, stretches, empty.packets.lost),
+            )
+        return Totals(_read_moments(fields, drops, empty.moments), faults, one_bit, packets)
+
+
+def _moment_fields(moments: DropMoments) -> dict[str, list[float]]:
+    return {name: getattr(moments, name).ravel().tolist() for name in _MOMENTS}
+
+
+def _read_moments(fields: dict[str, Any], count: int, empty: DropMoments) -> DropMoments:
+    arrays = (np.array(fields[name], np.float64).reshape(empty.total.shape) for name in _MOMENTS)
+    return DropMoments(count, *arrays)

@@ -15,6 +15,7 @@ from ..channels.estimate import delay_in_items
 from ..channels.source import seed_sequence
 from ..precoding.parameters import Parameters
 from .link import Link
+from .packet_blocks import PacketMeter, PacketSource
 from .precoders import Method
 from .recorders import RecordingMeter, SampleRecorder
 
@@ -55,6 +56,7 @@ class LinkFlowgraph(gr.top_block):
         self._connect_channels(link.channels_for(vectors))
         if link.receiver == "ideal":
             self.connect((self.precoder, 1), (receiver, 1))
+        self.packet_meter = self._packet_meter(sent, receiver)
         if link.grid is not None:
             self.sent_samples = SampleRecorder(antennas)
             self.connect(self.precoder, self.sent_samples)
@@ -97,20 +99,44 @@ class LinkFlowgraph(gr.top_block):
         return [link_blocks.pilot_inserter(users, *frame)] if link.pilots else []
 
     def _symbols(self, vectors: int) -> Any:
+        link, users = self._link, self._link.source.users
+        mapper = link_blocks.symbol_mapper(users, link.modulation.name, packed=True)
+        # A symbol waits here for the meter until the receiver has heard its whole frame.
+        mapper.set_min_output_buffer(0, 2 * self._items + link.vectors_per_channel)
+        if link.traffic is None:
+            self.connect(*self._random_labels(vectors), mapper)
+        else:
+            head = blocks.head(users, vectors)
+            head.set_min_output_buffer(0, 2 * self._items)
+            self.connect(PacketSource(link.traffic, link.seed), head, mapper)
+        return mapper
+
+    def _random_labels(self, vectors: int) -> list[Any]:
         users, modulation = self._link.source.users, self._link.modulation
         # This source takes a positive int32, and reads the clock if that is 0.
         seed = int(seed_sequence(self._link.seed, "symbols").generate_state(1)[0]) % (2**31 - 1) + 1
         labels = analog.random_uniform_source_b(0, len(modulation.points), seed)
         head = blocks.head(1, vectors * users)
         group = blocks.stream_to_vector(1, users)
-        mapper = link_blocks.symbol_mapper(users, modulation.name, packed=True)
         items = 2 * self._items
         for block, size in ((labels, items * users), (head, items * users), (group, items)):
             block.set_min_output_buffer(0, size)
-        # A symbol waits here for the meter until the receiver has heard its whole frame.
-        mapper.set_min_output_buffer(0, items + self._link.vectors_per_channel)
-        self.connect(labels, head, group, mapper)
-        return mapper
+        return [labels, head, group]
+
+    def _packet_meter(self, sent: Any, receiver: Any) -> PacketMeter | None:
+        link = self._link
+        if link.traffic is None:
+            return None
+        meter = PacketMeter(link, link.traffic)
+        if link.receiver == "ideal":
+            streams = [sent, receiver] if link.grid else [sent, receiver, (self.precoder, 1)]
+        else:
+            streams = [(receiver, 2)]
+            bits = link.source.users * link.modulation.bits_per_symbol
+            self.connect((receiver, 1), blocks.null_sink(bits))  # ports may leave no gap
+        for port, stream in enumerate(streams):
+            self.connect(stream, (meter, port))
+        return meter
 
     def _connect_channels(self, count: int) -> None:
         link, source = self._link, self._link.source

@@ -1,6 +1,7 @@
 """Everything about a link but its precoder and power, as `simulate` and `sweep` share it."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,11 +12,14 @@ from ..channels.estimate import check_error_db
 from ..link.modulation import Modulation, get_modulation
 from ..link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid
 from ..link.ofdm_pilots import check_ofdm_frame, default_pilots
+from ..link.packets import CODES, MAX_PACKET_BYTES
 from ..link.pilots import FRAME_LENGTH, PILOTS, RECEIVERS, check_frame
 from ..precoding.function import PrecoderFunction
 from ..precoding.parameters import Parameters, check_waveform
+from .packet_errors import Traffic
 
 DEFAULT_MODULATION = "16qam"
+DEFAULT_PACKET_BYTES = 100
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Link:
     estimate_delay_s: float
     seed: int
     grid: OfdmGrid | None = None
+    traffic: Traffic | None = None  # without it, symbols are random and uncoded
 
     @property
     def vectors_per_channel(self) -> int:
@@ -42,7 +47,23 @@ class Link:
     def channels_for(self, data_vectors: int) -> int:
         return -(-data_vectors // self.data_per_channel)
 
+    @functools.cached_property
+    def peak_goodputs(self) -> dict[str, float]:
+        """A user's payload bits if no packet is lost: in a channel use and, with a grid, a second.
+
+        Pilots and cyclic prefixes count as channel uses.
+        """
+        if self.traffic is None:
+            return {}
+        per_use = self.traffic.payload_bits_per_frame() / self.vectors_per_channel
+        if self.grid is None:
+            return {"goodput": per_use}
+        per_use *= self.grid.fft_size / self.grid.symbol_length
+        occupied_hz = self.grid.subcarriers * self.grid.spacing_hz
+        return {"goodput": per_use, "goodput_bit_s": per_use * occupied_hz}
+
     def describe(self) -> dict[str, Any]:
+        traffic = self.traffic
         return {
             "users": self.source.users,
             "antennas": self.source.antennas,
@@ -58,6 +79,7 @@ class Link:
             "pilots": self.pilots,
             "pilot_share": self.pilots / self.vectors_per_channel,
             "seed": self.seed,
+            **({"code": traffic.code, "packet_bytes": traffic.packet_bytes} if traffic else {}),
         }
 
 
@@ -76,9 +98,12 @@ def open_link(
     estimate_delay_s: float = 0.0,
     seed: int = 0,
     grid: GridSource | None = None,
+    code: str | None = None,
+    packet_bytes: int | None = None,
 ) -> Link:
     """Check a link's options. Sizes and modulation left out are those of the parameter sets
     among `methods`. With a `grid`, or a `channel` that was opened with one, the link is OFDM.
+    With a `code` it carries packets.
     """
     sets = [method for method in methods if isinstance(method, Parameters)]
     grid = link_grid(channel, grid)
@@ -97,7 +122,7 @@ def open_link(
         size = _trained_for(sets, "users", users), _trained_for(sets, "antennas", antennas)
         source = open_channel(channel, *size, grid=grid, **channel_options or {})
     name = _trained_for(sets, "modulation", modulation)
-    return Link(
+    link = Link(
         source,
         get_modulation(DEFAULT_MODULATION if name is None else name),
         receiver,
@@ -108,6 +133,13 @@ def open_link(
         check_integer("seed", seed, 0),
         grid,
     )
+    return dataclasses.replace(link, traffic=_traffic(link, code, packet_bytes))
+
+
+def describe_packets(link: Mapping[str, Any]) -> str:
+    """The code in a coded link's description, for people."""
+    code = "uncoded" if link["code"] == "none" else f"rate {link['code']}"
+    return f"{link['packet_bytes']}-byte packets, {code}"
 
 
 def link_grid(channel: PathLike | ChannelSource, grid: GridSource | None) -> OfdmGrid | None:
@@ -139,6 +171,21 @@ def _frame(
     if grid is None:
         return check_frame(length, pilots or 0)
     return check_ofdm_frame(grid, length, pilots or 0)
+
+
+def _traffic(link: Link, code: str | None, packet_bytes: int | None) -> Traffic | None:
+    if code is None:
+        if packet_bytes is not None:
+            raise ValueError(f"packet_bytes needs a code, one of {', '.join(CODES)}")
+        return None
+    length = DEFAULT_PACKET_BYTES if packet_bytes is None else packet_bytes
+    return Traffic(
+        check_choice("code", code, CODES),
+        check_integer("packet_bytes", length, 1, MAX_PACKET_BYTES),
+        link.source.users,
+        link.modulation,
+        link.data_per_channel,
+    )
 
 
 def _trained_for(sets: Sequence[Parameters], field: str, given: Any) -> Any:

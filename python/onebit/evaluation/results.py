@@ -14,6 +14,7 @@ from .stored import read_versioned, to_json
 FORMAT = "gr-onebit-sweep"
 VERSION = 1
 METRICS = ("ber", "ser", "evm")
+PACKET_METRICS = ("packet_error_rate", "goodput", "goodput_bit_s")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,6 +24,9 @@ class Curve:
     That power is inf if the sweep's highest is too little, and -inf if its lowest is enough.
     `faults` counts the symbol vectors or OFDM symbols that could not be precoded. `one_bit` says
     whether 1-bit DACs could have sent the output, and is None in a file that does not tell.
+
+    The fields from `packets` on are empty without a code, and `goodput_bit_s` also without a grid.
+    `packets` were sent at each power. `goodput` is in payload bits per user and channel use.
     """
 
     label: str
@@ -34,6 +38,20 @@ class Curve:
     evm: list[Interval]
     power_for_ber: dict[float, Interval]
     one_bit: bool | None = None
+    packets: int = 0
+    packet_errors: list[int] = dataclasses.field(default_factory=list)
+    packet_error_rate: list[Interval] = dataclasses.field(default_factory=list)
+    goodput: list[Interval] = dataclasses.field(default_factory=list)
+    goodput_bit_s: list[Interval] = dataclasses.field(default_factory=list)
+    power_for_per: dict[float, Interval] = dataclasses.field(default_factory=dict)
+
+    def metrics(self) -> list[str]:
+        """The names of the lists that hold an interval for each power."""
+        return [*METRICS, *(name for name in PACKET_METRICS if getattr(self, name))]
+
+    def required_powers(self) -> dict[str, dict[float, Interval]]:
+        """The power for each target, under "ber" and, with a code, "per"."""
+        return {"ber": self.power_for_ber} | ({"per": self.power_for_per} if self.packets else {})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,46 +92,65 @@ class SweepResult:
         try:
             powers_db = [float(power) for power in fields["powers_db"]]
             curves = [_read_curve(curve, len(powers_db)) for curve in fields["curves"]]
+            if len({tuple(curve.metrics()) for curve in curves}) > 1:
+                raise ValueError("its curves do not all have the same rates")
             return cls(dict(fields["settings"]), powers_db, curves)
         except (KeyError, TypeError, ValueError, OverflowError) as error:
             raise ValueError(f"{path} is damaged: {error!r}") from None
 
     def save_csv(self, path: PathLike) -> None:
         """Write the rates: one row for each precoder and power."""
-        header = ["power_db", *(column for metric in METRICS for column in _columns(metric))]
-        rows = (
-            (curve, [power, *ber, *ser, *evm])
-            for curve in self.curves
-            for power, ber, ser, evm in zip(
-                self.powers_db, curve.ber, curve.ser, curve.evm, strict=True
-            )
-        )
+        metrics = self.curves[0].metrics() if self.curves else METRICS
+        counts = ["packets", "packet_errors"] if "packet_error_rate" in metrics else []
+        header = ["power_db", *(column for name in metrics for column in _columns(name)), *counts]
+        rows = []
+        for curve in self.curves:
+            for index, power in enumerate(self.powers_db):
+                rates = [end for name in metrics for end in getattr(curve, name)[index]]
+                packets = [str(curve.packets), str(curve.packet_errors[index])] if counts else []
+                rows.append((curve, [power, *rates, *packets]))
         _write_csv(path, header, rows)
 
     def save_power_csv(self, path: PathLike) -> None:
-        """Write the required powers: one row for each precoder and target BER."""
+        """Write the required powers: one row for each precoder and target."""
+        kinds = list(self.curves[0].required_powers()) if self.curves else ["ber"]
         rows = (
-            (curve, [target, *power])
+            (curve, [*(target if column == kind else "" for column in kinds), *power])
             for curve in self.curves
-            for target, power in curve.power_for_ber.items()
+            for kind, powers in curve.required_powers().items()
+            for target, power in powers.items()
         )
-        _write_csv(path, ["target_ber", *_columns("power_db")], rows)
+        _write_csv(path, [*(f"target_{kind}" for kind in kinds), *_columns("power_db")], rows)
 
 
 def _curve_fields(curve: Curve) -> dict[str, Any]:
-    rates = {name: [rate._asdict() for rate in getattr(curve, name)] for name in METRICS}
-    powers = [
-        {"target_ber": target, "power_db": power._asdict()}
-        for target, power in curve.power_for_ber.items()
-    ]
-    return {**vars(curve), **rates, "power_for_ber": powers}
+    rates = {name: [rate._asdict() for rate in getattr(curve, name)] for name in curve.metrics()}
+    powers = {
+        f"power_for_{kind}": [
+            {f"target_{kind}": target, "power_db": power._asdict()}
+            for target, power in required.items()
+        ]
+        for kind, required in curve.required_powers().items()
+    }
+    optional = ("packets", "packet_errors", "power_for_per", *PACKET_METRICS)
+    fields = {name: value for name, value in vars(curve).items() if value or name not in optional}
+    return fields | rates | powers
 
 
 def _read_curve(fields: dict[str, Any], powers: int) -> Curve:
     def interval(ends: dict[str, Any]) -> Interval:
         return Interval(*(float(ends[name]) for name in Interval._fields))
 
-    rates = {name: [interval(rate) for rate in fields[name]] for name in METRICS}
+    def required(kind: str) -> dict[float, Interval]:
+        entries = fields[f"power_for_{kind}"]
+        return {float(entry[f"target_{kind}"]): interval(entry["power_db"]) for entry in entries}
+
+    coded = "packets" in fields
+    names = [*METRICS, *(["packet_error_rate", "goodput"] if coded else [])]
+    names += ["goodput_bit_s"] if "goodput_bit_s" in fields else []
+    rates: dict[str, Any] = {name: [interval(rate) for rate in fields[name]] for name in names}
+    if coded:
+        rates["packet_errors"] = [int(count) for count in fields["packet_errors"]]
     if any(len(values) != powers for values in rates.values()):
         raise ValueError(f"{fields['label']} does not have a rate for each of {powers} powers")
     return Curve(
@@ -121,10 +158,9 @@ def _read_curve(fields: dict[str, Any], powers: int) -> Curve:
         family=str(fields["family"]),
         iterations=int(fields["iterations"]),
         faults=int(fields["faults"]),
-        power_for_ber={
-            float(entry["target_ber"]): interval(entry["power_db"])
-            for entry in fields["power_for_ber"]
-        },
+        power_for_ber=required("ber"),
+        packets=int(fields["packets"]) if coded else 0,
+        power_for_per=required("per") if coded else {},
         one_bit=None if fields.get("one_bit") is None else bool(fields["one_bit"]),
         **rates,
     )
@@ -135,13 +171,14 @@ def _columns(name: str) -> list[str]:
 
 
 def _write_csv(
-    path: PathLike, header: Sequence[str], rows: Iterable[tuple[Curve, Sequence[float]]]
+    path: PathLike, header: Sequence[str], rows: Iterable[tuple[Curve, Sequence[float | str]]]
 ) -> None:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(["precoder", "iterations", *header])
     for curve, numbers in rows:
-        writer.writerow([_as_text(curve.label), curve.iterations, *(f"{n:.6g}" for n in numbers)])
+        cells = (n if isinstance(n, str) else f"{n:.6g}" for n in numbers)
+        writer.writerow([_as_text(curve.label), curve.iterations, *cells])
     write_text(path, text.getvalue())
 
 

@@ -67,7 +67,10 @@ def simulate(
     `threads` and `arithmetic` are the C++ kernel's; see `BatchPrecoder`. `link_options` are the
     keywords of `link.open_link`: users, antennas, modulation, receiver ("ideal", "pilot" or
     "blind"), symbols_per_channel, pilots, channel_options, estimate_error_db, estimate_delay_s,
-    seed and grid. The seed fixes every count.
+    seed, grid, code and packet_bytes. The seed fixes every count.
+
+    With a `code` ("none", "1/2", "2/3", "3/4" or "5/6") the symbols carry packets, and the report
+    gains their "packet_error_rate" and "goodput".
 
     With a `grid` the link is OFDM through a time-domain channel, each subcarrier of each symbol
     counts as a vector, and the report gains the transmitted "spectrum". The default precoder is
@@ -79,6 +82,8 @@ def simulate(
     arithmetic = check_arithmetic(arithmetic, method)
     link = open_link([method], channel, **link_options)
     vectors = vectors or _default_vectors(link)
+    if link.traffic is not None:
+        link.traffic.check_vectors(vectors, "vectors")
     graph = LinkFlowgraph(link, method, power_db, vectors, threads, arithmetic)
     seconds, interrupted = graph.run_timed()
     counts = graph.meter.results()
@@ -102,6 +107,11 @@ def simulate(
         "ber_interval": graph.meter.ber_interval(),
         **counts,
     }
+    if graph.packet_meter is not None:
+        packets = graph.packet_meter.results()
+        for user, theirs in zip(counts["per_user"], packets.pop("per_user"), strict=True):
+            user |= theirs
+        report |= packets
     if link.grid is not None:
         report["spectrum"] = describe_spectrum(link.grid, graph.sent_samples.samples())
     result = SimulationResult(report, graph.meter.symbols)

@@ -1,6 +1,7 @@
 """Comparing precoders on the same drops, over power or iteration count."""
 
 import contextlib
+import dataclasses
 import hashlib
 import time
 from collections.abc import Iterable
@@ -21,11 +22,13 @@ from .executors import map_in_order
 from .experiment import Experiment, Totals, drop_entries
 from .intervals import Interval, power_for_ber
 from .link import Link, link_grid, open_link
+from .packet_errors import PacketTotals
 from .precoders import Method, Precoders, in_arithmetics, load_precoders
 from .results import Curve, SweepResult
 
 DEFAULT_POWERS_DB = range(-4, 17)
 DEFAULT_TARGET_BERS = (1e-2, 1e-3)
+DEFAULT_TARGET_PERS = (1e-2, 1e-1)
 DEFAULT_DROPS = 2000
 IDEAL_SYMBOLS_PER_CHANNEL = 16  # with no frame to fill, more drops are worth more than symbols
 IDEAL_OFDM_SYMBOLS = 8  # the fewest that fill the kernel's SIMD lanes
@@ -51,6 +54,7 @@ def sweep(
     arithmetic: str | Iterable[str] = FLOAT,
     drops: int | None = None,
     target_bers: Iterable[float] = DEFAULT_TARGET_BERS,
+    target_pers: Iterable[float] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
@@ -65,6 +69,9 @@ def sweep(
     `iterations`, C2PO and C3PO sets and functions that name `iterations` run at each count, and
     "{T}" in a name stands for the count. `link_options` are those of `simulate`, such as an OFDM
     `grid`. `drops` defaults to 2000, or with a grid to between 10 and 500 by the size of a frame.
+
+    With a `code` the curves gain the packet error rate, the goodput, and the power for each packet
+    error rate in `target_pers` (default: 1% and 10%).
 
     C2PO and held-gain sets run in `arithmetic` (see `BatchPrecoder`), or in each of several. Other
     precoders beside them stay in float.
@@ -82,19 +89,26 @@ def sweep(
     }
     targets = [check_target_ber(target) for target in _listed("target_bers", target_bers)]
     drops = check_integer("drops", _default_drops(link) if drops is None else drops, 1, MAX_DROPS)
+    packet_targets = _packet_targets(link, target_pers)
+    if link.traffic is not None:
+        link.traffic.check_vectors(drops * link.data_per_channel, "drops", link.data_per_channel)
     experiment = Experiment(link, tested, sorted(powers), drops)
     settings = {**link.describe(), "drops": drops, "precoders": [p.describe() for p in tested]}
 
     store = None if checkpoint is None else Checkpoint(checkpoint, _identity(experiment, settings))
     totals = _measure(experiment, store, workers, scheduler, progress)
-    return SweepResult(settings, experiment.powers_db, _curves(experiment, totals, targets))
+    curves = _curves(experiment, totals, targets)
+    if totals.packets is not None:
+        curves = _with_packets(curves, experiment, totals.packets, packet_targets)
+    return SweepResult(settings, experiment.powers_db, curves)
 
 
 def _open_link(
     methods: list[Method], channel: PathLike | ChannelSource, options: dict[str, Any]
 ) -> Link:
     """`open_link` with a sweep's own default and limits for a frame."""
-    if options.get("symbols_per_channel") is None and options.get("receiver", "ideal") == "ideal":
+    closed_form = options.get("receiver", "ideal") == "ideal" and options.get("code") is None
+    if options.get("symbols_per_channel") is None and closed_form:
         narrowband = link_grid(channel, options.get("grid")) is None
         length = IDEAL_SYMBOLS_PER_CHANNEL if narrowband else IDEAL_OFDM_SYMBOLS
         options = options | {"symbols_per_channel": length}
@@ -105,14 +119,29 @@ def _open_link(
             f"symbols_per_channel x fft_size x antennas must be at most {MAX_DROP_ENTRIES} in a "
             f"sweep, got {drop_entries(link)}"
         )
+    if link.traffic and link.traffic.stretch_frames * drop_entries(link) > MAX_DROP_ENTRIES:
+        raise ValueError(
+            f"a sweep holds the {link.traffic.stretch_frames} drops of a few packets at once, and "
+            f"their H or x may have at most {MAX_DROP_ENTRIES} entries: choose fewer packet_bytes"
+        )
     return link
 
 
+def _packet_targets(link: Link, targets: Iterable[float] | None) -> list[float]:
+    if targets is None:
+        return list(DEFAULT_TARGET_PERS)
+    if link.traffic is None:
+        raise ValueError("a target packet error rate needs a code")
+    listed = _listed("target_pers", targets)
+    return [check_number("the target packet error rate", target, 1e-8, 0.4) for target in listed]
+
+
 def _default_drops(link: Link) -> int:
+    fewest = _FEWEST_DEFAULT_DROPS * (link.traffic.stretch_frames if link.traffic else 1)
     if link.grid is None:
-        return DEFAULT_DROPS
+        return max(DEFAULT_DROPS, fewest)
     vectors, most = _IDEAL_OFDM_BUDGET if link.receiver == "ideal" else _ESTIMATING_OFDM_BUDGET
-    return min(max(vectors // link.vectors_per_channel, _FEWEST_DEFAULT_DROPS), most)
+    return max(min(vectors // link.vectors_per_channel, most), fewest)
 
 
 def _listed(name: str, values: Any) -> list:
@@ -184,3 +213,26 @@ def _curves(experiment: Experiment, totals: Totals, targets: list[float]) -> lis
         faults, one_bit = int(totals.faults[index]), bool(totals.one_bit[index])
         curves.append(Curve(*identity, faults, ber, ser, evm, powers, one_bit))
     return curves
+
+
+def _with_packets(
+    curves: list[Curve], experiment: Experiment, packets: PacketTotals, targets: list[float]
+) -> list[Curve]:
+    completed = []
+    for curve, rates, lost in zip(curves, packets.error_rate(), packets.lost.total, strict=True):
+        per = [Interval(*ends) for ends in rates.tolist()]
+        goodputs: dict[str, Any] = {
+            name: [Interval(peak * (1 - v), peak * (1 - hi), peak * (1 - lo)) for v, lo, hi in per]
+            for name, peak in experiment.link.peak_goodputs.items()
+        }
+        completed.append(
+            dataclasses.replace(
+                curve,
+                packets=packets.sent,
+                packet_errors=lost.astype(int).tolist(),
+                packet_error_rate=per,
+                power_for_per={t: power_for_ber(experiment.powers_db, per, t) for t in targets},
+                **goodputs,
+            )
+        )
+    return completed

@@ -71,10 +71,6 @@ class PacketReader:
         """
         return list(map(Packet._make, self._reader.push(np.asarray(soft, np.float32))))
 
-    def finish(self) -> None:
-        """Count the packet under way, if any, as bad. More frames may follow."""
-        self._reader.finish()
-
     @property
     def good(self) -> int:
         """The packets given out."""
