@@ -7,6 +7,8 @@ from gnuradio import blocks, gr, onebit
 from gnuradio.onebit.link.modulation import MODULATIONS, get_modulation
 from gnuradio.onebit.link.ofdm import to_samples
 from gnuradio.onebit.link.padding import padding
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from radio_graphs import places, run, source, tag, time_tag, values
 from support import complex_normal, run_flowgraph
 
@@ -243,3 +245,26 @@ def test_without_a_rate_no_time_comes_out(caplog):
     ((_, tags),) = run([source(with_noise(np.pad(heard, (5000, 0))), tags), receiver(None)])
     assert {key for _, key in places(tags)} == {"onebit_frame"}
     assert caplog.text.count("needs an rx_rate") == 1
+
+
+@settings(max_examples=25)
+@given(
+    bursts=st.lists(st.tuples(st.integers(1, 30), st.booleans()), min_size=1, max_size=6),
+    pilots=st.integers(0, 3),
+    data=st.integers(1, 9),
+    chunk=st.sampled_from([1, 4, None]),
+)
+def test_any_mix_of_bursts_is_framed_alike_however_it_is_cut(bursts, pilots, data, chunk):
+    symbols = QAM.points[random_labels(sum(n for n, _ in bursts))]
+    tags, expected, kept, start, slot = [], [], [], 0, 0
+    for length, by_length in bursts:
+        slots = -(-length // data) * (pilots + data)
+        tags.append(length_tag(start, length) if by_length else tag(start + length - 1, "tx_eob"))
+        expected.append((slot, slots) if by_length else (slot + slots - 1, True))
+        kept += [slot + n + (n // data + 1) * pilots for n in range(length)]
+        start, slot = start + length, slot + slots
+    inserter = onebit.pilot_inserter(2, pilots + data, pilots)
+    ((frames, tags),) = run([source(symbols, tags), inserter], chunk=chunk)
+    assert [(entry.offset, pmt.to_python(entry.value)) for entry in tags] == expected
+    assert len(frames) == slot
+    np.testing.assert_array_equal(frames[kept], symbols)

@@ -166,7 +166,7 @@ class _Guarded(_supervision.Supervised):
         nothing = [0] * ninputs  # lets the call to work happen, which ends a failed block
         if self._failed:
             return nothing
-        return self._guard(nothing, super().handle_forecast, noutput_items, ninputs)  # type: ignore[misc]
+        return self._guard(nothing, self.forecast, noutput_items, ninputs)  # type: ignore[attr-defined]
 
     def handle_general_work(self, *arguments: Any) -> int:
         if self._failed:

@@ -25,6 +25,7 @@ from ._frame_tags import FRAME_TAG, FrameTags, FrameTiming
 
 _DRY_MS = 50  # without samples, after which the frames so far are decided
 _IDLE_MS = 250  # GNU Radio's own pause between looks at an empty input
+_OFDM_LEAST_ROOM = 1024  # output items for a call, which spares ten calls of `forecast` in each
 _SNR_FRAMES = 16
 _MISSED_FRAMES = 4  # in a row, after which a track that is still held counts as no lock
 _RX_BURST_END = pmt.intern("rx_eob")
@@ -77,6 +78,8 @@ class radio_receiver(GeneralBlock):
             self._timing = FrameTiming(frame.data, frame.samples, delay, self._grid.cyclic_prefix)
         super().__init__("radio_receiver", [np.complex64], decision_ports(1, self._modulation))
         self.set_relative_rate(self._timing.data, self._timing.samples)
+        self._least_room = 1 if self._grid is None else _OFDM_LEAST_ROOM
+        self.set_output_multiple(self._least_room)
 
     def locked(self) -> bool:
         """Whether the latest samples that it has decided on held this user's frames."""
@@ -91,7 +94,7 @@ class radio_receiver(GeneralBlock):
         variances = tuple(self._variances)
         if not variances:
             return math.nan
-        return -10 * math.log10(max(sum(variances) / len(variances), 1e-30))
+        return -10 * math.log10(max(float(np.mean(variances)), 1e-30))
 
     def carrier_offset(self) -> float:
         """The latest estimate, in cycles per symbol, or with a grid in subcarriers."""
@@ -122,7 +125,7 @@ class radio_receiver(GeneralBlock):
     def _reset(self) -> None:
         self._synchronizer = self._make_synchronizer()
         self._frames, self._locked = 0, False
-        self._variances: collections.deque[float] = collections.deque(maxlen=_SNR_FRAMES)
+        self._variances: collections.deque[NDArray] = collections.deque(maxlen=_SNR_FRAMES)
 
     def _make_synchronizer(self) -> Any:
         frame = self._length, self._pilots
@@ -135,8 +138,9 @@ class radio_receiver(GeneralBlock):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         if self._sent < self._waiting.symbols.size:
             return [0]
-        # At an empty input the scheduler asks a dozen times, down to one item. Look only then.
-        return [0 if noutput_items == 1 and (self._has_run_dry() or self._has_ended()) else 1]
+        # At an empty input the scheduler halves its request again and again. Look only at the last.
+        is_last = noutput_items <= self._least_room
+        return [0 if is_last and (self._has_run_dry() or self._has_ended()) else 1]
 
     def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
         if self._sent == self._waiting.symbols.size:
@@ -189,7 +193,7 @@ class radio_receiver(GeneralBlock):
         if len(frames.positions):
             self._frames += len(frames.positions)
             self._last_position = float(frames.positions[-1])
-            self._variances.extend(frames.variances[-_SNR_FRAMES:].mean(axis=1).tolist())
+            self._variances.extend(frames.variances[-_SNR_FRAMES:])
             if self._tags.needed():
                 self._due_tags.extend(self._tags.place(frames.positions.tolist()))
         undecided = self._synchronizer.earliest_position()
