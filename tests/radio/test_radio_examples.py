@@ -1,44 +1,100 @@
-"""radio_link.grc runs. The UHD examples are only read: running them would look for a device."""
+"""radio_link.grc runs. The UHD examples run only against a mock: UHD would look for a device."""
 
 import json
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 import yaml
-from gnuradio.onebit.radio.uplink import estimate_channel, uplink_pilots
-from support import ROOT, complex_normal, run_python
+from support import ROOT, run_python
+
+NAMES = ("radio_link", "uhd_base_station", "uhd_user")
 
 
-def blocks_of(example):
-    flowgraph = yaml.safe_load((ROOT / f"examples/{example}.grc").read_text())
-    return {block["name"]: block["parameters"] for block in flowgraph["blocks"]}
+def compile_examples(source, folder):
+    run_python(shutil.which("grcc"), "--output", folder, *(source / f"{n}.grc" for n in NAMES))
+    return folder
 
 
-def test_both_users_of_the_radio_link_lock(tmp_path):
-    run_python(shutil.which("grcc"), "--output", tmp_path, ROOT / "examples/radio_link.grc")
-    output = run_python(Path(__file__).with_name("drive_radio_link.py"), tmp_path / "radio_link.py")
-    doubtful, offsets, clocks = zip(*json.loads(output.splitlines()[-1]), strict=True)
-    assert max(doubtful) < 0.01
-    assert offsets == pytest.approx([0.004, -0.004], abs=2e-4)
-    assert clocks == pytest.approx([-20, 20], abs=8)
+def drive(driver, argument):
+    output = run_python(Path(__file__).with_name(driver), argument)
+    return json.loads(output.splitlines()[-1])
 
 
-def test_the_uhd_examples_agree_and_bear_a_free_running_user():
-    base, user = blocks_of("uhd_base_station"), blocks_of("uhd_user")
+@pytest.fixture(scope="module")
+def scripts(tmp_path_factory):
+    return compile_examples(ROOT / "examples", tmp_path_factory.mktemp("radio_examples"))
+
+
+@pytest.fixture(scope="module")
+def mocked(scripts):
+    return drive("drive_uhd_examples.py", scripts)
+
+
+def test_the_released_examples_still_compile(tmp_path):
+    compile_examples(ROOT / "tests/fixtures/examples-v1", tmp_path)
+    for name in NAMES:
+        source = (tmp_path / f"{name}.py").read_text()
+        compile(source, name, "exec")
+        assert "onebit.radio_" in source
+
+
+def test_both_users_of_the_radio_link_get_their_packets(scripts):
+    shown = drive("drive_radio_link.py", scripts / "radio_link.py")
+    for quality, cfo_hz in zip(shown, (40e3, -40e3), strict=True):
+        assert quality["packets_good"] >= 5 and quality["packets_lost"] == 0
+        assert quality["cfo_hz"] == pytest.approx(cfo_hz, abs=200)
+
+
+def test_the_uhd_examples_agree_on_settings_that_an_x310_has():
+    base, user = (
+        {
+            block["name"]: block["parameters"]
+            for block in yaml.safe_load((ROOT / f"examples/{name}.grc").read_text())["blocks"]
+        }
+        for name in NAMES[1:]
+    )
     for name in ("users", "samp_rate", "frequency"):
         assert base[name] == user[name]
-    assert base["mapper"]["modulation"] == user["receiver"]["modulation"]
-    assert base["estimator"]["pilot_length"] == user["pilot"]["pilot_length"]
-    rate = float(base["samp_rate"]["value"])
-    assert 200e6 / rate % 4 == 0  # UHD's rule for an X310's decimation above 256
+    assert 200e6 / float(base["samp_rate"]["value"]) % 4 == 0  # for a decimation above 256
 
-    offset = 2e-6 * float(base["frequency"]["value"]) / rate  # cycles per sample at 2 ppm
-    assert 2 * offset < 0.03
-    pilots = uplink_pilots(2, int(user["pilot"]["pilot_length"]))
-    drift = np.exp(2j * np.pi * np.outer(np.arange(len(pilots)), [offset, -offset]))
-    channel = complex_normal(np.random.default_rng(0), 2, 8)
-    estimate, snr = estimate_channel(pilots * drift @ channel, pilots)
-    assert 10 * np.log10(snr.min()) > float(base["estimator"]["min_snr_db"])
-    np.testing.assert_allclose(np.abs(estimate), np.abs(channel), rtol=0.05, atol=0.05)
+
+def test_packets_pass_between_the_uhd_examples(mocked):
+    assert 0 < mocked["pilot_peak"] < 1
+    assert mocked["quality"]["packets_good"] >= 3
+    assert mocked["quality"]["cfo_hz"] == pytest.approx(4900, abs=100)
+
+
+def test_nothing_resets_the_arrays_time_once_it_is_set(mocked):
+    methods = [method for _, _, method, _ in mocked["calls"]]
+    addresses = [words[0] for _, _, method, words in mocked["calls"] if method == "open"]
+    assert addresses[0] == addresses[1]
+    assert {"clock_source=external", "time_source=external"} < set(addresses[0].split(","))
+    assert "set_clock_source" not in methods
+    assert [name for name in methods if name.startswith("set_time")] == ["set_time_unknown_pps"]
+    assert methods.index("set_time_unknown_pps") < methods.index("set_command_time")
+
+
+def test_each_channel_is_last_tuned_at_its_directions_one_time(mocked):
+    due, latest, tuned = None, 0, {}
+    for now, block, method, words in mocked["calls"]:
+        if method == "set_command_time":
+            assert latest < now < words[0]  # the last commands have left their queues
+            due = latest = words[0]
+        elif method == "clear_command_time":
+            due = None
+        elif method == "set_center_freq":
+            tuned[block, words[1]] = (due, words[0]["dsp_freq_policy"])
+    assert due is None and latest < mocked["started"]
+    for block in ("source", "sink"):
+        ((time, mixer),) = {tuned[block, channel] for channel in range(8)}
+        assert time is not None and mixer == "none"
+
+
+def test_both_directions_start_at_a_stated_time_that_is_ahead(mocked):
+    ((_, block, _, (start,)),) = (call for call in mocked["calls"] if call[2] == "set_start_time")
+    assert block == "source" and start > mocked["started"] + 1
+    assert all(tags == mocked["tags"][0] for tags in mocked["tags"])
+    found = {key: (offset, value) for offset, key, value in mocked["tags"][0]}
+    assert len(mocked["tags"][0]) == 2 and found["tx_sob"] == (0, True)
+    assert found["tx_time"][0] == 0 and sum(found["tx_time"][1]) > mocked["started"] + 0.1

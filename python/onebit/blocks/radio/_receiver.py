@@ -14,6 +14,7 @@ from ..._native import tag_regularly
 from ...link.modulation import get_modulation
 from ...link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid
 from ...link.pilots import FRAME_LENGTH, PILOTS
+from ...radio.ofdm_synchronizer import OfdmSynchronizer
 from ...radio.pulse import ROLLOFF, SAMPLES_PER_SYMBOL, Pulse
 from ...radio.synchronizer import Frames, Synchronizer
 from .._agreement import Settings, Streams
@@ -127,12 +128,10 @@ class radio_receiver(GeneralBlock):
         self._frames, self._locked = 0, False
         self._variances: collections.deque[NDArray] = collections.deque(maxlen=_SNR_FRAMES)
 
-    def _make_synchronizer(self) -> Any:
+    def _make_synchronizer(self) -> Synchronizer | OfdmSynchronizer:
         frame = self._length, self._pilots
         if self._grid is None:
             return Synchronizer(self._user, self._modulation, *frame, self._pulse)
-        from ...radio.ofdm_synchronizer import OfdmSynchronizer
-
         return OfdmSynchronizer(self._user, self._modulation, self._grid, *frame)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

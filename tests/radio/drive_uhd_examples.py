@@ -1,0 +1,88 @@
+"""Run the scripts generated from the UHD examples against mock_uhd, and print what happened."""
+
+import json
+import runpy
+import sys
+import time
+from pathlib import Path
+from unittest import mock
+
+import mock_uhd
+import numpy as np
+import pmt
+from PyQt5 import Qt
+
+PACKETS = 3
+
+
+def run_until(window, condition):
+    window.start()
+    deadline = time.monotonic() + 60
+    while not condition() and time.monotonic() < deadline:
+        Qt.QApplication.processEvents()
+        time.sleep(0.01)
+    window.stop()
+    window.wait()
+
+
+def run_user(script, user, heard, condition):
+    mock_uhd.device.heard = heard[:, None]
+    window = script["uhd_user"](user=user)
+    window.set_sound(True)
+    run_until(window, lambda: condition(window))
+    return window
+
+
+def pilots_of(script, user):
+    """Whole periods of them, as a mock's source repeats its samples."""
+    samples = 1 << 15
+    window = run_user(
+        script, user, np.zeros(64), lambda window: window.radio_tx.sent[0].nitems_read(0) > samples
+    )
+    return window.radio_tx.sent[0].data()[:samples]
+
+
+def run_base_station(script, heard):
+    mock_uhd.device.calls.clear()
+    mock_uhd.device.heard = heard
+    window = script["uhd_base_station"]()
+    with mock.patch("time.sleep", mock_uhd.device.sleep):
+        script["snippets_main_after_init"](window)
+    started = mock_uhd.device.now()
+
+    def has_sent():
+        if not window.get_transmit():
+            if window.array_tx.sent[0].nitems_read(0):  # so there is an estimate
+                window.set_transmit(True)
+                has_sent.first = window.base.packet_counts(1).sent
+            return False
+        return window.base.packet_counts(1).sent > has_sent.first + PACKETS + 3
+
+    run_until(window, has_sent)
+    return window.array_tx.sent, started
+
+
+if __name__ == "__main__":
+    mock_uhd.install()
+    application = Qt.QApplication([])
+    base, user = (
+        runpy.run_path(Path(sys.argv[1]) / f"uhd_{n}.py") for n in ("base_station", "user")
+    )
+    channel = np.random.default_rng(0).normal(size=(2, 8, 2)) @ [1, 1j]
+    pilots = np.transpose([pilots_of(user, index) for index in range(2)])
+    sinks, started = run_base_station(base, pilots @ channel)
+    report = {"calls": list(mock_uhd.device.calls), "started": started}
+    report["tags"] = [
+        [(tag.offset, str(tag.key), pmt.to_python(tag.value)) for tag in sink.tags()]
+        for sink in sinks
+    ]
+    report["pilot_peak"] = np.abs(pilots).max()
+    streams = [sink.data() for sink in sinks]
+    count = min(map(len, streams))
+    heard = channel[1] @ [stream[:count] for stream in streams]
+    heard *= np.exp(2j * np.pi * 2e-6 * 2.45e9 / 500e3 * np.arange(count))  # a B200 runs free
+    window = run_user(
+        user, 1, heard, lambda window: window.terminal.link_quality()["packets_good"] >= PACKETS
+    )
+    report["quality"] = window.terminal.link_quality()
+    print(json.dumps(report))
