@@ -8,7 +8,7 @@ namespace gr::onebit::packets {
 
 /// Calls visit(index, place) with the place on the air of each of `count` coded bits.
 ///
-/// A golden relative prime interleaver (Crozier et al., 1999): neighbours lie 0.38 of the block
+/// A relative prime interleaver with a golden-section step: neighbours lie 0.38 of the block
 /// apart, and any run of them is spread evenly. Its modulus is prime to 6, as otherwise a QAM
 /// symbol's weak bits could keep falling on the same places of the puncturing pattern.
 template <class Visit>

@@ -8,7 +8,7 @@ namespace gr::onebit::packets {
 /// What a scrambling sequence is for. The numbers are part of the format.
 enum class purpose : std::uint8_t { filler, check, fields, header, data, body };
 
-/// A sequence of 2^64 pseudo-random bits from SplitMix64 (Steele, Lea and Flood, 2014).
+/// A sequence of 2^64 pseudo-random bits from the generator SplitMix64.
 ///
 /// Unlike a shift register's, these sequences are not linear in their seeds, so no two users' or
 /// packets' are related, and none satisfies a code's parity checks.

@@ -66,14 +66,18 @@ def test_simulate_and_sweep_agree(receiver, grid):
     assert sum(user["packet_errors"] for user in result["per_user"]) == result["packet_errors"]
 
 
-@pytest.mark.parametrize("receiver", ["ideal", "pilot"])
-def test_a_packet_counts_once_its_last_symbol_is_sent(receiver):
-    for vectors, each in ((3 * SMALL_BITS // 2 - 1, 2), (3 * SMALL_BITS // 2, 3)):
-        link = SMALL | {
-            "receiver": receiver,
-            "symbols_per_channel": 76 if receiver == "pilot" else 72,
-        }
-        result = simulate("zf", power_db=30, vectors=vectors, **link)
+@pytest.mark.parametrize(
+    "frame",
+    [
+        {"symbols_per_channel": 72},
+        {"symbols_per_channel": 76, "receiver": "pilot"},
+        {"grid": "lte-20mhz"},  # where the last symbol's padding has room for another packet
+        {"grid": "lte-20mhz", "receiver": "pilot"},
+    ],
+)
+def test_a_packet_counts_once_its_last_symbol_is_sent(frame):
+    for vectors, each in ((5 * SMALL_BITS // 2 - 1, 4), (5 * SMALL_BITS // 2, 5)):
+        result = simulate("zf", power_db=30, vectors=vectors, **SMALL, **frame)
         assert (result["packets"], result["packet_errors"]) == (2 * each, 0)
 
 

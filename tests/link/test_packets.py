@@ -18,6 +18,7 @@ from gnuradio.onebit.link.packets import (
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from link import packet_reference as reference
+from support import ROOT
 
 examples = settings(max_examples=60, deadline=None, derandomize=True)
 codes = st.sampled_from(CODES)
@@ -277,3 +278,9 @@ def test_frames_of_millions_of_bits():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_example_in_the_manual(capsys):
+    code = (ROOT / "docs/coding.md").read_text().split("```python\n")[1].partition("```")[0]
+    exec(code, {})
+    assert capsys.readouterr().out.strip() == code.rpartition(": ")[2].strip()

@@ -56,7 +56,7 @@ class LinkFlowgraph(gr.top_block):
         self._connect_channels(link.channels_for(vectors))
         if link.receiver == "ideal":
             self.connect((self.precoder, 1), (receiver, 1))
-        self.packet_meter = self._packet_meter(sent, receiver)
+        self.packet_meter = self._packet_meter(sent, receiver, vectors)
         if link.grid is not None:
             self.sent_samples = SampleRecorder(antennas)
             self.connect(self.precoder, self.sent_samples)
@@ -123,11 +123,11 @@ class LinkFlowgraph(gr.top_block):
             block.set_min_output_buffer(0, size)
         return [labels, head, group]
 
-    def _packet_meter(self, sent: Any, receiver: Any) -> PacketMeter | None:
+    def _packet_meter(self, sent: Any, receiver: Any, vectors: int) -> PacketMeter | None:
         link = self._link
         if link.traffic is None:
             return None
-        meter = PacketMeter(link, link.traffic)
+        meter = PacketMeter(link, link.traffic, vectors)
         if link.receiver == "ideal":
             streams = [sent, receiver] if link.grid else [sent, receiver, (self.precoder, 1)]
         else:

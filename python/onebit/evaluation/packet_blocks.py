@@ -35,24 +35,25 @@ class PacketSource(SyncBlock):
 
 class PacketMeter(GeneralBlock):
     """In: soft bits. With the ideal receiver instead: the symbols sent, those received and, without
-    a grid, beta.
+    a grid, beta. What follows the first `vectors` is the last OFDM symbol's padding.
     """
 
-    def __init__(self, link: Link, traffic: Traffic) -> None:
+    def __init__(self, link: Link, traffic: Traffic, vectors: int) -> None:
         self._link, self._traffic, users = link, traffic, traffic.users
         ports = [vector(np.float32, users * traffic.modulation.bits_per_symbol)]
         if link.receiver == "ideal":
             widths = (users, users) if link.grid else (users, users, 1)
             ports = [vector(np.complex64, width) for width in widths]
         self._stretch = [np.empty(traffic.stretch_vectors, port) for port in ports]
-        self._filled = 0
+        self._vectors, self._filled = vectors, 0
         self._counter = PacketCounter(traffic)
         self._lost_by_user = np.zeros(users, np.int64)
         self._lost = DropMoments.of([])
         super().__init__("packet_meter", ports, None)
 
     def general_work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
-        count, done = min(map(len, inputs)), 0
+        available = min(map(len, inputs))
+        count, done = min(available, self._vectors - self.nitems_read(0)), 0
         while done < count:
             taken = min(count - done, self._traffic.stretch_vectors - self._filled)
             for gathered, items in zip(self._stretch, inputs, strict=True):
@@ -61,7 +62,7 @@ class PacketMeter(GeneralBlock):
             done += taken
             if self._filled == self._traffic.stretch_vectors:
                 self._count_stretch()
-        self.consume_each(count)
+        self.consume_each(available)
         return 0
 
     def _count_stretch(self) -> None:
