@@ -19,10 +19,11 @@ from .spread_pilots import max_cfo, pilot_band
 from .uplink_fit import GOOD_SNR, Estimates, adjoint, energy, normalized, phasors
 
 _DETECTION_THRESHOLD = 24.0  # over the mean; noise exceeds it in one cell of 3e10
-_MAX_BEAMS = 4  # that are searched before the remaining users count as silent
+_SPARE_BEAMS = 4  # searched beyond one for each known user, whose phase noise may fill a beam
 _GAIN_SEGMENTS = 16  # in which a user's gain is a straight line
 _FINAL_FITS = 3
 _RIDGE = 1e-6  # users who share a carrier frequency share their leakage's column
+_MAX_RIPPLE = 0.04  # variance of a gain's magnitude; a step of 3 dB gives up to 0.03
 _FIRST_PATH = 0.03  # of the delay profile's peak
 _PROFILE_STEP = 0.125  # samples
 
@@ -142,6 +143,7 @@ class SpreadEstimator:
             expected = np.vdot(reading, reading @ covariance).real * antennas
             drift = energy(reading @ drifts[own]).sum()
             snr[user.index] = energy(row).sum() / max(expected, drift)
+            steady &= not self._jumps(user, noise / energy(weights).sum())
             steady &= snr[user.index] > GOOD_SNR or drift < (4 + 10 / antennas) * expected
         return steady and (snr.min() > GOOD_SNR or not self._has_outburst(powers, block))
 
@@ -152,7 +154,7 @@ class SpreadEstimator:
             return []
         length = len(residual)
         shifted = (2 * self._inside + self._half_bins[:, None]) % (2 * length)
-        for beam in _eigenbeams(residual, _MAX_BEAMS):
+        for beam in _eigenbeams(residual, len(known) + _SPARE_BEAMS):
             spectra = np.zeros((len(shifted), length), np.complex64)
             lines = self._fft.fft(beam, 2 * length)[shifted]
             found = []
@@ -254,6 +256,13 @@ class SpreadEstimator:
         around = slice(above - 1, above + 1)
         return float(np.interp(half, profile[around], self._lags[around]))
 
+    def _jumps(self, user: _User, noise: float) -> bool:
+        """Whether a user's level changes so much that it has no one channel in this block.
+
+        `noise` is that of a sample over the user's power on all antennas.
+        """
+        return bool(np.var(np.abs(user.envelope)) > _MAX_RIPPLE + 4 * noise / self._knots[1])
+
     def _has_outburst(self, powers: NDArray, block: NDArray) -> bool:
         """Whether a part of the block fits far worse than the rest, as after lost samples."""
         parts = self._hats @ powers / self._hats.sum(axis=1)
@@ -262,12 +271,18 @@ class SpreadEstimator:
 
 
 def _eigenbeams(samples: NDArray, count: int) -> NDArray[np.complex64]:
-    """[beams, L]: about the strongest principal components, by subspace iteration."""
-    beams = samples[:, np.argsort(energy(samples.T))[-2 * count :]]
+    """[beams, L]: the strongest principal components, but for those of noise after the first."""
+    beams = samples[:, np.argsort(energy(samples.T))[-count - 4 :]]
     for _ in range(2):
         directions = np.linalg.qr(adjoint(adjoint(beams) @ samples))[0]
         beams = samples @ directions
-    return (beams @ np.linalg.eigh(adjoint(beams) @ beams)[1]).T[::-1][:count]
+    powers, rotation = np.linalg.eigh(adjoint(beams) @ beams)
+    length, antennas = samples.shape
+    noise = 0.0
+    if antennas >= 2 * len(powers):  # the Marchenko-Pastur law's upper edge
+        noise = (energy(samples).sum() - powers.sum()) / (antennas - len(powers))
+        noise *= 1.2 * (1 + (antennas / length) ** 0.5) ** 2
+    return (beams @ rotation).T[::-1][: min(max(int(np.sum(powers > noise)), 1), count)]
 
 
 def _without_image(block: NDArray, residual: NDArray) -> NDArray[np.complex64]:

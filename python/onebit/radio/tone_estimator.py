@@ -9,7 +9,7 @@ Shapes and units are those of tone_fit.py.
 import numpy as np
 from numpy.typing import NDArray
 
-from .tone_fit import ToneFit, wrapped
+from .tone_fit import IMAGE_VARIANCE, ToneFit, wrapped
 from .uplink_fit import GOOD_SNR, Estimates, adjoint, energy, normalized
 
 MAX_CFO = 0.1  # cycles per sample, or half the tones' spacing if that is more
@@ -20,6 +20,8 @@ _SAME_DIRECTION = 0.9  # squared cosine
 _LEAST_ANTENNAS = 4  # to tell directions apart
 _MAX_IMAGE = 0.15  # of a tone's amplitude
 _SKIRT = 0.05  # of a tone's power, one bin from it: what phase noise may put there
+_MAX_CROWDING = 1e4  # two tones 0.005 bins apart
+_IMAGE_MEMORY = 0.99  # per block
 _SPLIT = 2.5  # bins within which two tones from one direction are one tone that jumped
 
 
@@ -31,8 +33,11 @@ class _Tones:
         self.snr = fit.powers / fit.errors
         # Noise alone passes this in less than one bin of a million.
         self._threshold = max(3, 1 + 14 / fit.antennas + 5 / fit.antennas**0.5)
-        self.present = fit.powers > 0.6 * self._threshold * fit.floor[:, None]  # [K,T]
-        self.present &= fit.powers > 1e-6 * fit.powers.max(axis=1, keepdims=True, initial=0)
+        least = np.maximum(self._threshold * fit.floor, 1e-6 * fit.powers.max(axis=1, initial=0))
+        powers = np.minimum(fit.powers, energy(fit.with_images))
+        self.margins = powers / (least[:, None] * fit.crowding)  # [K,T]
+        self.margins[fit.crowding > _MAX_CROWDING] *= 1e-12
+        self.present = self.margins > 0.6  # a new tone needs 1
         self.split = np.zeros(len(self.snr), bool)
         self.is_user = self.present & ~self._spurs()
 
@@ -47,12 +52,26 @@ class _Tones:
         beside = parallel & (np.abs(wrapped(first - second)) * fit.length < _SPLIT)
         self.split = beside.any(axis=(1, 2))
         spurs = beside | (parallel & (4 * own < other))
-        mirrored = np.abs(wrapped(first + second)) * fit.length < 0.2
-        block, weak, strong = np.nonzero(mirrored & (own < _MAX_IMAGE**2 * other))
-        if len(block):
-            pair = fit.amplitudes[block, weak], fit.amplitudes[block, strong]
-            spurs[block, weak, strong] |= _is_image(*pair, fit.floor[block] / fit.antennas)
+        block, weak, strong = np.nonzero(self.mirrored())
+        if len(block) and fit.antennas >= 2 * _LEAST_ANTENNAS:
+            pair = fit.with_images[block, weak], fit.with_images[block, strong]
+            noise = fit.errors[block, weak] / fit.antennas
+            spurs[block, weak, strong] |= _is_image(*pair, noise)
         return spurs.any(axis=2)
+
+    def mirrored(self) -> NDArray[np.bool_]:
+        """[K,T,T]: whether a tone has the frequency and the power of another's IQ image."""
+        frequencies, powers = self.fit.frequencies, self.fit.powers
+        sums = wrapped(frequencies[:, :, None] + frequencies[:, None]) * self.fit.length
+        return (np.abs(sums) < 0.2) & (powers[:, :, None] < _MAX_IMAGE**2 * powers[:, None])
+
+    def hidden(self) -> int | None:
+        """In the first block, a tone that seems to be two: beside it lies another direction."""
+        fit = self.fit
+        peak = fit.outside[0].argmax()
+        if not self.is_user.any() or fit.outside[0, peak] < self._threshold * fit.floor[0]:
+            return None
+        return int(np.where(self.is_user[0], fit.distances[0, :, peak], np.inf).argmin())
 
     def excess(self) -> NDArray:
         """[K,N]: above 1 where the residual holds another tone that is worth fitting."""
@@ -65,13 +84,18 @@ class _Tones:
             return fit.spectrum / level
         skirts = _SKIRT * np.einsum("kt,ktn->kn", fit.powers, np.maximum(fit.distances, 1) ** -2)
         excess = fit.spectrum / np.maximum(level, skirts)
-        return np.maximum(excess, fit.outside_spectrum() / np.maximum(level, skirts / 10))
+        return np.maximum(excess, fit.outside / np.maximum(level, skirts / 10))
 
     def trusted(self, heard: NDArray) -> NDArray[np.bool_]:
         """[K]: whether the tones `heard` are good, or at least as good as the noise allows."""
         fit = self.fit
-        plain = fit.errors[:, heard] < 2 * fit.floor[:, None]
+        plain = fit.errors[:, heard] < 2.5 * fit.noise[:, None]
         trusted = np.all(plain | (self.snr[:, heard] > GOOD_SNR), axis=1) & ~self.split
+        trusted &= np.all(fit.crowding < _MAX_CROWDING, axis=1)
+        # Noise and phase noise move the tones, which must stay clear of each other and of DC.
+        gaps = np.diff(np.sort(np.pad(fit.frequencies[:, heard], ((0, 0), (0, 1))))) * fit.length
+        jitter = fit.spread[:, heard].mean(axis=1) + 0.2 / fit.antennas / self.snr[:, heard].min(1)
+        trusted &= np.all(gaps**2 > 16 * jitter[:, None], axis=1)
         if len(heard) < self._users:  # a missing user may only be buried
             harmless = np.maximum(self._threshold * fit.floor, fit.powers.max(axis=1) / GOOD_SNR)
             trusted &= fit.spectrum.max(axis=1) < harmless
@@ -84,12 +108,14 @@ class ToneEstimator:
     def __init__(self, pilots: NDArray, nominal: NDArray) -> None:
         self._pilots, self._nominal = pilots, wrapped(nominal)
         self._spacing = np.diff(np.sort(np.r_[0, self._nominal])).min()
-        self._frequencies = self._nominal  # of the tones that are being followed
-        self._is_user = np.ones(len(nominal), bool)
-        self._owners = np.arange(len(nominal))  # each tone's user, or -1
+        self._frequencies = np.empty(0)  # of the tones that are being followed
+        self._is_user = np.empty(0, bool)
+        self._owners = np.empty(0, np.intp)  # each tone's user, or -1
         self._run = 1  # how many blocks are worth trying at once
         self._last_heard = np.full(len(nominal), np.nan)
         self._last_complete: NDArray | None = None
+        self._images: NDArray | float = 0.0  # each receiver's, from the blocks so far
+        self._image_precision: NDArray | float = 0.0
 
     def estimate(self, blocks: NDArray) -> Estimates:
         blocks, scales = normalized(blocks)
@@ -106,6 +132,7 @@ class ToneEstimator:
             done = count
         while done < count:
             tried = blocks[done : done + self._run]
+            tried = tried - self._images * tried.conj()
             tones, fitting = self._follow(tried)
             if fitting == len(tried):
                 self._run = min(2 * self._run, max(_BATCH_ENTRIES // blocks[0].size, 1))
@@ -146,7 +173,7 @@ class ToneEstimator:
         """Find the tones of one block afresh, and follow them from now on."""
         length, users = self._pilots.shape
         # Crowded tones hide the noise floor from a search, so first look where they belong.
-        tones = self._pruned(block, ToneFit(block, self._nominal, 1, False))
+        tones = self._pruned(block, self._fit(block, self._nominal))
         if tones.excess().max() > 1 or tones.split[0] or not tones.fit.converged[0]:
             tones = self._fit(block, np.empty(0))
             most = min(4 * users + 2, length - _SPARE_SAMPLES)
@@ -155,16 +182,29 @@ class ToneEstimator:
                 peaks = _peaks(tones.excess()[0], tones.fit.spectrum[0])[: most - len(known)]
                 if not len(peaks):
                     break
-                tones = self._pruned(block, self._fit(block, np.r_[known, peaks]).fit)
+                tones = self._pruned(block, self._fit(block, np.r_[known, peaks]))
+        while tones.is_user.sum() < users and (hidden := tones.hidden()) is not None:
+            known = tones.fit.frequencies[0]
+            halves = known[hidden] + np.array([-0.1, 0.1]) / length
+            parted = self._fit(block, np.r_[np.delete(known, hidden), halves])
+            if parted.is_user.sum() <= tones.is_user.sum() or parted.snr[0, -2:].min() < GOOD_SNR:
+                break
+            tones = parted
         if tones.is_user.sum() >= users:
             tones = self._fit(block, tones.fit.frequencies[0], images=True)
         self._frequencies, self._is_user = wrapped(tones.fit.frequencies[0]), tones.is_user[0]
         self._owners = self._assign(tones)
         return tones
 
-    def _pruned(self, block: NDArray, fit: ToneFit) -> _Tones:
-        present = _Tones(fit, len(self._nominal)).present[0]
-        return self._fit(block, fit.frequencies[0, present])
+    def _pruned(self, block: NDArray, tones: _Tones) -> _Tones:
+        """Refit without the faint tones. Two that crowd each other go one at a time."""
+        while True:
+            margins, crowded = tones.margins[0], tones.fit.crowding[0] > 2
+            if np.all(margins >= 1):
+                return tones
+            faint = (margins < 1) & ~crowded
+            faint[margins.argmin()] = True
+            tones = self._fit(block, tones.fit.frequencies[0, ~faint])
 
     def _assign(self, tones: _Tones) -> NDArray[np.intp]:
         """Each tone's user or -1; all are -1 if the users cannot be told apart."""
@@ -174,15 +214,22 @@ class ToneEstimator:
         possible = offsets < max(MAX_CFO, self._spacing / 2)
         chosen = np.flatnonzero(self._is_user & possible.any(axis=1))
         if len(chosen) > users:
-            chosen = chosen[4 * powers[chosen] > np.sort(powers[chosen])[-users]]
+            spare = np.flatnonzero(tones.mirrored()[0].any(axis=1))
+            chosen = np.setdiff1d(chosen, spare[np.argsort(powers[spare])][: len(chosen) - users])
+        if len(chosen) > users:
+            chosen = chosen[16 * powers[chosen] > np.sort(powers[chosen])[-users]]
         close = offsets < self._spacing / 4
-        if len(chosen) > users:  # an interferer
+        if len(chosen) > users and close[chosen].any(axis=0).all():  # an interferer
             chosen = chosen[close[chosen].any(axis=1)]
         chosen = chosen[np.argsort(frequencies[chosen])]
         names = _in_order(possible[chosen], np.argsort(self._nominal))
-        stayed = np.abs(wrapped(frequencies[:, None] - self._last_heard)) * len(self._pilots) < 0.3
-        for matches in (stayed[chosen], close[chosen]):
-            if names is None and np.all(matches.sum(axis=1) == 1) and matches.sum(axis=0).max() < 2:
+        moves = np.abs(wrapped(frequencies[chosen, None] - self._last_heard)) * len(self._pilots)
+        stayed = moves < 0.3
+        if np.any(moves[:, ~stayed.any(axis=0)] < 1):  # a missing user may hide behind another
+            stayed[:] = False
+        for matches in (stayed, close[chosen]):
+            once = np.all(matches.sum(axis=1) == 1) and np.all(matches.sum(axis=0) <= 1)
+            if names is None and once:
                 names = matches.argmax(axis=1)
         if names is not None:
             owners[chosen] = names
@@ -203,6 +250,14 @@ class ToneEstimator:
             self._last_heard[users] = frequencies[last]
             if len(users) == len(self._nominal):
                 self._last_complete = results.channels[last].copy()
+            if tones.fit.image_evidence:
+                self._learn_images(*(x[:count][results.sound] for x in tones.fit.image_evidence))
+
+    def _learn_images(self, weighted: NDArray, precisions: NDArray) -> None:
+        """An image close to a user's tone hardly shows in one block, but it stays the same."""
+        kept = self._image_precision * _IMAGE_MEMORY ** len(precisions)
+        self._image_precision = kept + precisions.sum(axis=0)
+        self._images += weighted.sum(axis=0) / (self._image_precision + 1 / IMAGE_VARIANCE)
 
     def _swapped(self, channels: NDArray) -> NDArray[np.bool_]:
         """[K]: whether some user now comes from another's direction, and not from its own."""
@@ -220,14 +275,20 @@ def _is_image(weak: NDArray, strong: NDArray, noise: NDArray) -> NDArray[np.bool
     A weak user fades independently. The test is the likelihood ratio of those two models.
     """
     own, other, noise = np.abs(weak) ** 2, np.abs(strong) ** 2, noise[:, None]
-    bounded = np.all(own < _MAX_IMAGE**2 * other + 6 * noise, axis=1)
+    beyond = np.maximum(own - _MAX_IMAGE**2 * other - 3 * noise, 0)
+    bounded = beyond.sum(axis=1) < 0.1 * own.sum(axis=1)
     flat = own.mean(axis=1, keepdims=True) + noise
     shaped = (flat - noise) * other / other.mean(axis=1, keepdims=True) + noise
     llr = np.sum(np.log(flat / shaped) + own / flat - own / shaped, axis=1)
-    alike = np.abs(np.sum(weak * strong, axis=1)) ** 2 / (
-        own.sum(axis=1) * other.sum(axis=1) + 1e-30
-    )
-    return bounded & ((llr > 2) | (alike > 0.8))
+    # Receivers of one kind have images of about one size, or even of one phase.
+    sizes = (np.sqrt(x) - np.sqrt(x).mean(axis=1, keepdims=True) for x in (own, other))
+    return bounded & ((llr > 2) | (_alike(*sizes) > 0.9) | (_alike(weak.conj(), strong) > 0.8))
+
+
+def _alike(first: NDArray, second: NDArray) -> NDArray:
+    """The squared cosine between the rows of each."""
+    products = np.sum(first.conj() * second, axis=1)
+    return np.abs(products) ** 2 / (energy(first) * energy(second) + 1e-30)
 
 
 def _peaks(excess: NDArray, spectrum: NDArray) -> NDArray:

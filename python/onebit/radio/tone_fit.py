@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from .uplink_fit import adjoint, energy, phasors
 
+IMAGE_VARIANCE = 3e-4  # a low prior for an IQ image's power, so that phase noise is taken for none
+
 _MAX_STEP = 0.3  # bins
 _SETTLED_STEP = 0.01  # bins
-_RIDGE = 1e-7
-_IMAGE_VARIANCE = 3e-4  # a low prior for an IQ image's power, so that phase noise is taken for none
+_RIDGE = 1e-6
 _NEAR = 2.5  # bins around a tone in which the residual tells of that tone's error
 _ROUNDING = 1e-12  # the least noise in a block whose peak is 1
 
@@ -31,7 +32,9 @@ class ToneFit:
         count, self.length, self.antennas = blocks.shape
         self.frequencies = np.tile(frequencies, (count, 1))  # [K,T]
         self._times = np.arange(self.length) - (self.length - 1) / 2
-        step = self._solve(blocks)
+        # With `images`: their least-squares estimates times their precisions, and those, [K,B].
+        self.image_evidence: tuple[NDArray, NDArray] | None = None
+        heard, step = blocks, self._solve(blocks)
         for turn in range(steps if len(frequencies) else 0):
             if turn and np.abs(step).max() < _SETTLED_STEP:
                 break
@@ -39,24 +42,20 @@ class ToneFit:
             if images and turn:
                 blocks = blocks - self._images(blocks)
             step = self._solve(blocks)
+        self.with_images = self._weights[:, 1:]  # the amplitudes as they were heard
         if images:
             blocks = blocks - self._images(blocks)
-            self._weights = self._inverse @ (self._columns.conj() @ blocks)
+            solver = self._inverse @ self._columns.conj()
+            self._weights, self.with_images = solver @ blocks, solver[:, 1:] @ heard
         self.converged = np.all(np.abs(step) < 10 * _SETTLED_STEP, axis=1)  # [K]
         self.amplitudes = self._weights[:, 1:]  # [K,T,B], at the middle of the block
-        self.products = self.amplitudes @ adjoint(self.amplitudes)  # [K,T,T]
+        self.products = (self.amplitudes @ adjoint(self.amplitudes)).astype(complex)  # [K,T,T]
         self.powers = np.einsum("ktt->kt", self.products).real + 1e-30
         self._measure(blocks)
 
     def first_amplitudes(self) -> NDArray[np.complex64]:
         """[K,T,B], at the block's first sample."""
         return self.amplitudes * phasors(self.frequencies * self._times[0])[..., None]
-
-    def outside_spectrum(self) -> NDArray:
-        """[K,N]: the part of `spectrum` that comes from none of the tones' directions."""
-        ridge = 1e-5 * self.powers[..., None] * np.eye(self.powers.shape[1])
-        solved = np.linalg.inv(self.products + ridge).astype(np.complex64) @ self._along
-        return self.spectrum - np.einsum("ktn,ktn->kn", self._along.conj(), solved).real
 
     def _solve(self, blocks: NDArray) -> NDArray:
         """Fit the amplitudes, and return the next step [K,T] in bins (variable projection)."""
@@ -93,7 +92,8 @@ class ToneFit:
         # What the images explain is no noise, and must not weaken their own estimate.
         explained = np.mean(np.abs(seen) ** 2 / (size + 1e-6), axis=1, keepdims=True)
         noise = np.maximum(total - explained, 0) / self.length + 1e-8
-        return mirrored @ (weights * (seen / (size + noise / _IMAGE_VARIANCE))[:, None])
+        self.image_evidence = self.image_evidence or (seen / noise, size / noise)
+        return mirrored @ (weights * (seen / (size + noise / IMAGE_VARIANCE))[:, None])
 
     def _measure(self, blocks: NDArray) -> None:
         """Take each tone's error from the residual's spectrum beside it."""
@@ -101,8 +101,9 @@ class ToneFit:
 
         length, tones = self.length, self.frequencies.shape[1]
         lines = fft.fft(self._columns, norm="forward")
-        residual = fft.fft(blocks, axis=1, norm="forward")
-        residual -= lines.swapaxes(1, 2) @ self._weights
+        residual = blocks - self._columns.swapaxes(1, 2) @ self._weights
+        usual = np.partition(energy(residual), length // 2)[:, length // 2] / (length - tones - 1)
+        residual = fft.fft(residual, axis=1, norm="forward", overwrite_x=True)
         self.spectrum = energy(residual)  # [K,N]
         # The share of each bin's noise that the fit has left there.
         left = 1 - length * np.einsum("ktn,ktn->kn", lines, self._inverse @ lines.conj()).real
@@ -114,13 +115,23 @@ class ToneFit:
         offsets = offsets - self.frequencies[..., None].astype(np.float32)
         self.distances = np.abs(wrapped(offsets)) * length  # [K,T,N], in bins
         near = (self.distances < _NEAR).astype(np.float32)
-        self._along = self.amplitudes.conj() @ residual.swapaxes(1, 2)
-        own = energy(self._along * near) / self.powers
+        along = self.amplitudes.conj() @ residual.swapaxes(1, 2)
+        ridge = 1e-5 * self.powers[..., None] * np.eye(tones)
+        solved = np.linalg.inv(self.products + ridge).astype(np.complex64) @ along
+        # What comes from none of the tones' directions: noise, or a user who is not yet fitted.
+        self.outside = self.spectrum - np.einsum("ktn,ktn->kn", along.conj(), solved).real
+        self.noise = np.minimum(self.floor, usual)  # [K]: unlike the floor, not raised by a step
+        if self.antennas >= 2 * tones:
+            share = (length - tones - 1) * (1 - tones / self.antennas)
+            self.noise = np.minimum(self.noise, np.abs(self.outside.sum(axis=1)) / share)
+        self.noise += _ROUNDING
+        own = energy(along * near) / self.powers
         bins = np.maximum(np.einsum("ktn,kn->kt", near, left), 1)
         local = (np.einsum("ktn,kn->kt", near, self.spectrum) - own) / bins
         floor = self.floor[:, None]
         local = np.where(local > floor * (1.5 + 3 / self.antennas**0.5), local, floor)
         # Phase noise and steps leave a tone's direction alone, but take from its magnitude.
         self.spread = np.maximum(own - 3 * bins * floor / self.antennas, 0) / self.powers  # [K,T]
-        crowding = length * np.abs(np.einsum("ktt->kt", self._inverse)[:, 1:])
-        self.errors = local * crowding + self.powers * self.spread**2 / 2  # [K,T]
+        # By how much its neighbours and DC raise each tone's noise.
+        self.crowding = length * np.abs(np.einsum("ktt->kt", self._inverse)[:, 1:])
+        self.errors = local * self.crowding + self.powers * self.spread**2 / 2  # [K,T]

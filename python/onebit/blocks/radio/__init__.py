@@ -1,5 +1,6 @@
 """Blocks that stand between the precoder and radios."""
 
+from ._calibration import calibration_meter, calibration_probe_source
 from ._estimator import channel_estimator, uplink_pilot_source
 from ._fronthaul import fronthaul_pack, fronthaul_unpack
 from ._receiver import radio_receiver
@@ -9,6 +10,8 @@ from ._transmitter import radio_transmitter
 
 __all__ = [
     "burst_timer",
+    "calibration_meter",
+    "calibration_probe_source",
     "channel_estimator",
     "fronthaul_pack",
     "fronthaul_unpack",
