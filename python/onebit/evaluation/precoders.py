@@ -2,20 +2,18 @@
 
 import collections
 import dataclasses
-import math
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from .._utils.checks import MAX_ITERATIONS, check_integer, check_size
+from .._utils.checks import MAX_ITERATIONS, check_integer
 from .._utils.user_code import fingerprint
-from ..channels.source import DEFAULT_ANTENNAS, DEFAULT_USERS
-from ..link.modulation import get_modulation
 from ..link.ofdm import GridSource
 from ..precoding.arithmetic import FLOAT, arithmetic_text, check_arithmetic, has_fixed_point
 from ..precoding.function import Function, PrecoderFunction, is_baseline
-from ..precoding.parameters import Parameters, ParameterSource, shipped_parameters
+from ..precoding.parameters import Parameters, ParameterSource
+from ..precoding.shipped import nearest_fast_set
 
 Precoder = ParameterSource | Function
 Precoders = Precoder | Sequence[Precoder] | Mapping[str, Precoder | Sequence[Precoder]]
@@ -24,8 +22,6 @@ Method = Parameters | PrecoderFunction
 COUNT_FIELD = "{T}"  # in a set's name or path, stands for each iteration count
 MAX_PRECODERS = 256
 DEFAULT_PRECODER = "nno-c2po-128x8-16qam-t4"
-DEFAULT_OFDM_PRECODER = "held-gain-ofdm-128x8-16qam-fast"
-_FAST_OFDM_SET = re.compile(r"held-gain-ofdm-(\d+)x(\d+)-(\w+)-fast")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,27 +54,7 @@ def default_precoder(
     modulation: str | None = None,
 ) -> str:
     """The set to run when none is named. For OFDM it is the fast set nearest to what is given."""
-    if grid is None:
-        return DEFAULT_PRECODER
-    if users is None and antennas is None:  # a modulation alone should not change the array
-        return DEFAULT_OFDM_PRECODER
-    size = check_size(
-        DEFAULT_USERS if users is None else users,
-        DEFAULT_ANTENNAS if antennas is None else antennas,
-    )
-
-    def distance(name: re.Match[str]) -> tuple[float, bool, int]:
-        more_users = 0 if users is None else math.log2(size[0] / int(name[2]))
-        more_antennas = 0 if antennas is None else math.log2(size[1] / int(name[1]))
-        # A set's gain depends mostly on the antennas per user.
-        load = 0 if None in (users, antennas) else more_antennas - more_users
-        octaves = abs(more_users) + abs(more_antennas) + 4 * abs(load)
-        other = modulation is not None and get_modulation(modulation).name != name[3]
-        return octaves + 3 * other * (octaves > 0), other, -int(name[1])
-
-    names = filter(None, map(_FAST_OFDM_SET.fullmatch, shipped_parameters()))
-    nearest = min(names, key=distance, default=None)
-    return DEFAULT_OFDM_PRECODER if nearest is None else nearest[0]
+    return DEFAULT_PRECODER if grid is None else nearest_fast_set(True, users, antennas, modulation)
 
 
 def load_method(precoder: Precoder) -> Method:
