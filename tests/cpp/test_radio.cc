@@ -14,7 +14,6 @@ namespace {
 using namespace dsp::radio;
 using cdouble = std::complex<double>;
 
-constexpr double pi = 3.141592653589793;
 constexpr int half_span = 6;
 
 /// Of unit energy at one sample per symbol, and zero beyond its span.
@@ -55,17 +54,17 @@ const sizes odd_sizes[] = {
 /// Frames as a user hears them.
 struct reception {
     static constexpr double first_start = 20.37;
-    static constexpr double carrier_offset = 0.011;
+    static constexpr double carrier_offset = 0.171;
 
     reception(const sizes& given, size_t frames, double snr_db)
         : format{ dsp::constellation(given.bits), given.length, {}, given.rate, {} },
-          rate(static_cast<double>(given.rate))
+          rate(static_cast<double>(given.rate)), history(given.rate)
     {
         std::mt19937 random(given.length);
         for (size_t slot = 0; slot < given.pilots; ++slot) {
             format.pilots.emplace_back(points_of(2)[random() % 4]);
         }
-        const auto per_symbol = static_cast<int>(steps_per_symbol * given.rate);
+        const auto per_symbol = static_cast<int>(pulse_steps * given.rate);
         for (int tap = -half_span * per_symbol; tap <= half_span * per_symbol; ++tap) {
             const double time = static_cast<double>(tap) / per_symbol;
             format.pulse.push_back(static_cast<float>(root_raised_cosine(time) / std::sqrt(rate)));
@@ -102,16 +101,18 @@ struct reception {
     cdouble filtered(double time) const
     {
         cdouble sum;
-        for_pulse_at(time,
-                     [&](size_t sample, double tap) { sum += tap * cdouble(samples[sample]); });
+        for_pulse_at(time, [&](size_t sample, double tap) {
+            const double turns = carrier_offset * static_cast<double>(sample) / rate;
+            sum += cdouble(samples[sample]) * std::polar(tap, -2 * pi * turns);
+        });
         return sum;
     }
 
-    std::unique_ptr<detector> detected() const
+    std::unique_ptr<detector> detected()
     {
-        auto made = make_detector(format);
-        made->push(samples.data(), samples.size());
-        return made;
+        history.push(samples.data(), samples.size());
+        history.reveal_until(history.end());
+        return make_detector(format, history);
     }
 
     /// In pieces of 0, 1, 2, ... times `growth` samples.
@@ -133,6 +134,7 @@ struct reception {
 
     frame_format format;
     double rate;
+    sample_history history;
     std::vector<cdouble> data;
     std::vector<cfloat> samples;
 };
@@ -156,16 +158,16 @@ TEST_P(radio, reads_a_frame_as_the_plain_formulas_do)
 {
     for (const sizes& given : odd_sizes) {
         SCOPED_TRACE(given.length);
-        const reception heard(given, 3, 3.0 * given.bits);
+        reception heard(given, 3, 3.0 * given.bits);
         const double start = reception::first_start + static_cast<double>(given.length);
-        const frame_reading reading =
-            heard.detected()->read(track(start, reception::carrier_offset));
+        track where(start, reception::carrier_offset);
+        where.mixer.phase_walk = { 0, 0 }; // so that the frame is not corrected
+        const frame_reading reading = heard.detected()->read(where);
 
         std::vector<cfloat> y;
         while (y.size() < given.length) {
             const auto slot = static_cast<double>(y.size());
-            y.emplace_back(heard.filtered(start + slot) *
-                           std::polar(1.0, -2 * pi * reception::carrier_offset * slot));
+            y.emplace_back(heard.filtered(start + slot));
         }
         const dsp::gain_fit fit =
             dsp::gain_estimator(heard.format.modulation)
@@ -201,7 +203,7 @@ TEST_P(radio, reads_a_frame_as_the_plain_formulas_do)
 
 TEST_P(radio, one_frames_gradient_takes_out_most_of_an_error)
 {
-    const reception heard({ 2, 77, 4, 2 }, 2, 20);
+    reception heard({ 2, 77, 4, 2 }, 2, 20);
     const track wrong(reception::first_start + 0.06, reception::carrier_offset - 1e-3);
     const track better = wrong.corrected(wrong, heard.detected()->read(wrong).gradient);
     EXPECT_NEAR(better.start(), reception::first_start, 0.02);
@@ -211,25 +213,26 @@ TEST_P(radio, one_frames_gradient_takes_out_most_of_an_error)
 TEST_P(radio, the_search_adds_up_the_plain_scores_and_finds_the_carrier)
 {
     const sizes given{ 2, 131, 11, 2 };
-    const reception heard(given, 17, 6);
+    reception heard(given, 17, 6);
     const auto found = heard.detected();
-    const std::vector<candidate> runs = found->candidates(50); // leaves out the first frame
+    const std::vector<candidate> runs =
+        found->candidates(0, track(50, reception::carrier_offset)); // after the first frame
     ASSERT_FALSE(runs.empty());
-    EXPECT_NEAR(runs[0].start, reception::first_start + 131, 0.5 / steps_per_symbol);
-    EXPECT_NEAR(found->carrier_offsets(runs[0]).at(0), reception::carrier_offset, 2e-4);
+    EXPECT_NEAR(runs[0].first.start(), reception::first_start + 131, 0.5 / steps_per_symbol);
+    EXPECT_NEAR(found->carrier_offsets(runs[0], 0).at(0), reception::carrier_offset, 2e-4);
 
     double run = 0;
     double best = 0;
-    for (int row = 1; row <= 8; ++row) {
+    for (int row = 1; row <= 12; ++row) {
         double mean = 0;
         for (int step = 0; step < 4 * 131; ++step) {
             mean += pilot_score(heard, row * 131 + step / 4.0, 8) / (4 * 131);
         }
-        const double time = std::round(4 * runs[0].start) / 4 + (row - 1) * 131;
+        const double time = std::round(4 * runs[0].first.start()) / 4 + (row - 1) * 131;
         run = std::max(run + pilot_score(heard, time, 8) - std::max(mean, 1.0) - 1, 0.0);
         best = std::max(best, run);
     }
-    EXPECT_NEAR(runs[0].score, best, 0.05);
+    EXPECT_NEAR(runs[0].score / best, 1, 0.03); // the search takes each row's mean out
 }
 
 TEST_P(radio, every_frame_comes_out_at_any_scale)
@@ -271,9 +274,10 @@ TEST_P(radio, cuts_change_no_bit_of_a_weak_and_damaged_signal)
 
 TEST_P(radio, a_frame_outside_the_signal_reads_as_silence)
 {
-    const auto found = reception(odd_sizes[1], 3, 20).detected();
-    for (const double start : { -1e300, -16.0, 170.0, 1e300, std::nan("") }) {
-        EXPECT_EQ(found->read(track(start)).evidence, lowest_frame_llr);
+    reception heard(odd_sizes[1], 3, 20);
+    const auto found = heard.detected();
+    for (const double start : { -1e300, -160.0, 270.0, 1e300, std::nan("") }) {
+        EXPECT_EQ(found->read(track(start)).evidence(), lowest_frame_llr);
     }
 }
 

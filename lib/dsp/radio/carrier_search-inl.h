@@ -13,7 +13,8 @@
 #define ONEBIT_DSP_RADIO_CARRIER_SEARCH_INL_H
 #endif
 
-#include "dsp/radio/filtered_signal-inl.h"
+#include "dsp/radio/detector.h"
+#include "dsp/radio/matched_filter-inl.h"
 #include "kernel/fft-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -24,40 +25,41 @@ class carrier_search
 public:
     explicit carrier_search(const frame_format& format)
         : d_length(format.length), d_symmetry(format.modulation.symmetry()),
-          d_size(transform_size(d_length)), d_fft(d_size), d_tones(d_size)
+          d_size(transform_size(d_length)), d_fft(d_size), d_tones(d_size), d_places(d_size)
     {
         d_frame.resize(round_up(d_length, group_symbols));
-        const auto reach = static_cast<size_t>(1.1 * max_carrier_offset * bins_per_offset());
-        d_places.resize(2 * reach + 3); // with a neighbour for each bin at the band's edge
         for (size_t place = 0; place < d_size; ++place) {
             // The transform is an inverse one, so its times are negative frequencies.
-            const size_t bin = (d_size + reach + 1 - d_fft.time_of(place)) % d_size;
-            if (bin < d_places.size()) {
-                d_places[bin] = place;
-            }
+            d_places[(d_size - d_fft.time_of(place)) % d_size] = place;
         }
     }
 
-    std::vector<double> offsets(const filtered_signal& signal, const candidate& run)
+    std::vector<double> offsets(const sample_history& history,
+                                matched_filter& filter,
+                                const candidate& run,
+                                double expected)
     {
         std::vector<float> spectrum(d_places.size());
-        for (size_t first = 0; first < run.likely.size(); first += lanes) {
+        for (size_t first = 0; first < run.frames; first += lanes) {
             std::fill_n(d_tones.data(), 2 * lanes * d_size, 0.0F);
-            for (size_t lane = 0; lane < std::min(lanes, run.likely.size() - first); ++lane) {
-                const auto delay = static_cast<double>(run.likely[first + lane] * d_length);
-                put_tone(signal, track(run.start + delay), lane);
+            for (size_t lane = 0; lane < std::min(lanes, run.frames - first); ++lane) {
+                const auto delay = static_cast<double>((first + lane) * d_length);
+                put_tone(history, filter, run.first.advanced(delay), lane);
             }
             d_fft.there(d_tones.data());
             for (size_t bin = 0; bin < spectrum.size(); ++bin) {
                 spectrum[bin] += sum_of_lanes(norm(load_block(d_tones.data(), d_places[bin])));
             }
         }
-        return peaks_of(spectrum);
+        return peaks_of(spectrum, run.first.carrier_offset(), expected);
     }
 
 private:
-    static constexpr float rival_share = 0.6F; // of the highest peak
-    static constexpr size_t most_offsets = 4;
+    static constexpr double reach = 0.11;       // short of where QAM's tone repeats itself
+    static constexpr double usual_shift = 0.04; // of the carrier from where its pilots were found
+    static constexpr double expected_bonus = 6;
+    static constexpr double rival_margin = 7;
+    static constexpr size_t most_offsets = 8;
 
     /// Enough padding for a parabola to fit each peak.
     static size_t transform_size(size_t length)
@@ -71,19 +73,22 @@ private:
 
     double bins_per_offset() const { return static_cast<double>(d_size) * d_symmetry; }
 
-    /// Each symbol is weighted by its power, relative to the frame's.
-    void put_tone(const filtered_signal& signal, const track& where, size_t lane)
+    /// Each symbol is weighted by its power. Noise has a spectrum of 1 in each frame.
+    void put_tone(const sample_history& history, matched_filter& filter, track where, size_t lane)
     {
-        vec sizes = splat(0.0F);
-        const auto keep = [&](size_t slot, const cvec& value, const cvec& /*slope*/) ONEBIT_INLINE {
-            const cvec inside = zero_unless(below(slots_from(slot), d_length), value);
-            d_frame.store(slot, inside);
-            sizes = hn::Max(sizes, larger_part(inside));
-        };
-        if (!signal.interpolate(where, d_length, keep)) {
+        if (!filter.load(history, where, d_length)) {
             return;
         }
-        const vec scale = scale_to_one(sizes);
+        where.mixer.dc = filter.mean();
+        filter.tune(where.mixer, where.carrier_offset());
+        vec sizes = splat(1e-30F);
+        filter.run<false>(
+            where, d_length, [&](size_t slot, const cvec& value, const cvec&) ONEBIT_INLINE {
+                const cvec inside = zero_unless(below(slots_from(slot), d_length), value);
+                d_frame.store(slot, inside);
+                sizes = hn::Max(sizes, larger_part(inside));
+            });
+        const vec scale = splat(1.0F) / hn::MaxOfLanes(floats{}, sizes);
         vec energy = splat(0.0F);
         for (size_t slot = 0; slot < d_length; slot += lanes) {
             const cvec value = scale * d_frame.load(slot);
@@ -93,35 +98,51 @@ private:
                 tone = (splat(1.0F) / power) * product(tone, tone);
             }
             d_frame.store(slot, tone);
-            energy = energy + power;
+            energy = energy + norm(tone);
         }
-        const float weight = 1 / sum_of_lanes(energy);
+        const float weight = 1 / std::sqrt(sum_of_lanes(energy) + 1e-30F);
         for (size_t slot = 0; slot < d_length; ++slot) {
             const std::complex<float> tone(d_frame.re[slot], d_frame.im[slot]);
             store_number(d_tones.data(), slot * lanes + lane, weight * tone);
         }
     }
 
-    std::vector<double> peaks_of(const std::vector<float>& spectrum) const
+    /// The spectrum is nearly a log-likelihood, to which this adds what is known beforehand.
+    std::vector<double>
+    peaks_of(const std::vector<float>& spectrum, double searched, double expected) const
     {
-        const size_t last = spectrum.size() - 2;
-        const float bar = rival_share * *std::max_element(spectrum.begin() + 1, spectrum.end() - 1);
-        std::vector<std::pair<double, double>> peaks; // height, offset
-        for (size_t bin = 1; bin <= last; ++bin) {
-            const double rise = spectrum[bin] - spectrum[bin - 1];
-            const double fall = spectrum[bin] - spectrum[bin + 1];
-            if (spectrum[bin] >= bar && (rise >= 0 || bin == 1) && (fall > 0 || bin == last)) {
-                const double vertex =
-                    rise >= 0 && fall > 0 ? (rise - fall) / (2 * (rise + fall)) : 0;
-                const double centred = static_cast<double>(bin) - static_cast<double>(last + 1) / 2;
-                peaks.emplace_back(spectrum[bin] + vertex * (rise - fall) / 4,
-                                   (centred + vertex) / bins_per_offset());
+        const auto at = [&](std::int64_t bin) {
+            return spectrum[static_cast<size_t>(bin) & (d_size - 1)];
+        };
+        std::vector<std::pair<double, double>> peaks; // score, offset
+        const auto add = [&](double height, double shift) {
+            peaks.emplace_back(height - std::pow(shift / usual_shift, 2) / 2, searched + shift);
+        };
+        const double expected_bin = (expected - searched) * bins_per_offset();
+        const double nearby = static_cast<double>(d_size) / static_cast<double>(3 * d_length);
+        bool met = std::abs(expected - searched) > reach;
+        const auto last = static_cast<std::int64_t>(reach * bins_per_offset());
+        for (std::int64_t bin = -last; bin <= last; ++bin) {
+            const double rise = at(bin) - at(bin - 1);
+            const double fall = at(bin) - at(bin + 1);
+            if (rise >= 0 && fall > 0) {
+                const double vertex = (rise - fall) / (2 * (rise + fall));
+                const double place = static_cast<double>(bin) + vertex;
+                const bool is_expected = std::abs(place - expected_bin) < nearby;
+                add(at(bin) + vertex * (rise - fall) / 4 + (is_expected ? expected_bonus : 0),
+                    place / bins_per_offset());
+                met = met || is_expected;
             }
         }
+        if (!met) {
+            add(at(std::llrint(expected_bin)) + expected_bonus, expected - searched);
+        }
         std::sort(peaks.rbegin(), peaks.rend());
-        std::vector<double> found(std::min(peaks.size(), most_offsets));
-        for (size_t rank = 0; rank < found.size(); ++rank) {
-            found[rank] = peaks[rank].second;
+        std::vector<double> found;
+        for (const auto& [score, offset] : peaks) {
+            if (found.size() < most_offsets && score > peaks[0].first - rival_margin) {
+                found.push_back(offset);
+            }
         }
         return found;
     }
@@ -131,7 +152,7 @@ private:
     size_t d_size;
     lane_fft d_fft;
     cvec_array d_tones;           // a frame in each lane
-    std::vector<size_t> d_places; // of the bins in the transform's output, lowest offset first
+    std::vector<size_t> d_places; // of the bins in the transform's output
     symbol_series d_frame;
 };
 

@@ -16,44 +16,66 @@ namespace {
 class simd_detector final : public detector
 {
 public:
-    explicit simd_detector(const frame_format& format)
-        : d_signal(format), d_pilots(format), d_carrier(format), d_reader(format),
-          d_history(static_cast<std::int64_t>(format.length + 2 * guard_symbols))
+    simd_detector(const frame_format& format, const sample_history& history)
+        : d_history(history), d_filter(format, format.length + group_symbols),
+          d_searches(searches, pilot_search(format)), d_carrier(format), d_reader(format)
     {
     }
 
-    void push(const std::complex<float>* samples, size_t count) override
+    std::vector<candidate> candidates(size_t search, const track& from) override
     {
-        d_signal.push(samples, count);
+        return d_searches.at(search).candidates(d_history, d_filter, from);
     }
-    double filtered_until() const override { return static_cast<double>(d_signal.end()); }
-    void forget_before(double time) override
-    {
-        d_signal.forget_before(static_cast<std::int64_t>(time) - d_history);
-    }
-    size_t held_symbols() const override { return d_signal.size(); }
 
-    std::vector<candidate> candidates(double time) override
+    std::vector<double> carrier_offsets(const candidate& run, double expected) override
     {
-        return d_pilots.candidates(d_signal, static_cast<size_t>(std::ceil(time)));
+        d_work += spectrum_cost * static_cast<double>(run.frames);
+        return d_carrier.offsets(d_history, d_filter, run, expected);
     }
-    std::vector<double> carrier_offsets(const candidate& run) override
+
+    frame_reading read(const track& where, const frame_step& step) override
     {
-        return d_carrier.offsets(d_signal, run);
+        ++d_work;
+        return d_reader.read(d_history, d_filter, where, step);
     }
-    frame_reading read(const track& where) override { return d_reader.read(d_signal, where); }
+
+    std::vector<double> powers(const track& where, size_t count) override
+    {
+        d_work += filter_cost;
+        std::vector<float> scaled(round_up(count, group_symbols));
+        if (d_filter.load(d_history, where, count)) {
+            d_filter.tune(where.mixer, where.carrier_offset());
+            d_filter.run<false>(where,
+                                count,
+                                [&](size_t slot, const cvec& value, const cvec&)
+                                    ONEBIT_INLINE { store_floats(norm(value), &scaled[slot]); });
+        }
+        std::vector<double> result(count);
+        for (size_t slot = 0; slot < count; ++slot) {
+            result[slot] = scaled[slot] * d_filter.unit() * d_filter.unit();
+        }
+        return result;
+    }
+
+    double work() const override { return d_work; }
 
 private:
-    filtered_signal d_signal;
-    pilot_search d_pilots;
+    // Of one frame, in readings.
+    static constexpr double filter_cost = 0.2;
+    static constexpr double spectrum_cost = 0.3;
+
+    const sample_history& d_history;
+    matched_filter d_filter;
+    std::vector<pilot_search> d_searches;
     carrier_search d_carrier;
     frame_reader d_reader;
-    std::int64_t d_history; // the search scores whole rows, which begin up to a frame earlier
+    double d_work = 0;
 };
 
-std::unique_ptr<detector> make_simd_detector(const frame_format& format)
+std::unique_ptr<detector> make_simd_detector(const frame_format& format,
+                                             const sample_history& history)
 {
-    return std::make_unique<simd_detector>(format);
+    return std::make_unique<simd_detector>(format, history);
 }
 
 } // namespace
@@ -63,10 +85,10 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::onebit::dsp::radio {
 
-std::unique_ptr<detector> make_detector(const frame_format& format)
+std::unique_ptr<detector> make_detector(const frame_format& format, const sample_history& history)
 {
     return kernel::for_target(format.modulation.target(),
-                              ONEBIT_VERSIONS(make_simd_detector))(format);
+                              ONEBIT_VERSIONS(make_simd_detector))(format, history);
 }
 
 } // namespace gr::onebit::dsp::radio

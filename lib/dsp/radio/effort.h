@@ -16,12 +16,17 @@ enum class priority : std::uint8_t { low, middle, high };
 class effort
 {
 public:
-    explicit effort(const frame_format& format);
+    /// It is charged with all work of `source`, which must outlive it.
+    effort(const frame_format& format, const detector& source);
 
     void pass(double symbols);
-    /// A negative number gives readings back.
-    void spend(double readings) { d_balance -= readings; }
-    double balance() const { return d_balance; }
+    /// A new burst is free, or a stream of short ones would be heard only in part. This gives back
+    /// what has been spent since the balance was `earlier`, and what finding the burst's end takes.
+    void refund(double earlier)
+    {
+        d_income += std::min(earlier + d_window, d_capacity) - balance();
+    }
+    double balance() const { return d_income - d_source.work(); }
 
     /// Whether to verify a candidate now.
     bool allows(priority rank) const;
@@ -39,14 +44,12 @@ private:
 
     sighting* seen_like(const candidate& run);
 
+    const detector& d_source;
     double d_length;
     double d_window; // in frames
     double d_capacity;
-    double d_balance;
+    double d_income;
     std::vector<sighting> d_seen;
 };
-
-/// Whether two starts are a whole number of frames apart, to within `tolerance` symbols.
-bool on_one_grid(double first, double second, double length, double tolerance);
 
 } // namespace gr::onebit::dsp::radio

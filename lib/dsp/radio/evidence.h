@@ -1,46 +1,58 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
-// Sequential tests on the evidence of frames that follow each other.
+// Tests on the evidence of frames that follow each other.
 #pragma once
 
-#include "dsp/radio/detector.h"
+#include "dsp/radio/frame.h"
 
 namespace gr::onebit::dsp::radio {
 
-using frame_run = std::vector<frame_reading>;
+/// What frames are like, lately. All are 0 while that is unknown.
+struct signal_levels {
+    /// Takes in a frame that has been given out.
+    void add(const frame_reading& frame);
+    /// A frame of less power holds only noise.
+    double silence() const;
 
-/// Whether a frame proves the lock by itself.
-inline bool is_strong(const frame_reading& frame) { return frame.evidence >= lock_llr_threshold; }
+    double power = 0;
+    double noise = 0;
+    double variance = 0;
+};
 
-/// Where the first run that reaches the lock threshold begins, or the number of frames.
-std::size_t first_frame(const frame_run& frames);
+/// The medians over those of the frames from `first` to before `end` that support the lock.
+signal_levels typical_levels(const frame_run& frames, std::size_t first, std::size_t end);
 
-/// How many leading frames are confirmed. A weak frame is confirmed by the ones that follow it, so
-/// a fade drops nothing. The run ends where its pilots stop showing, and their scores must exceed
-/// chance by `least_pilot_excess` in all.
-std::size_t confirmed_frames(const frame_run& frames, double least_pilot_excess = 0);
+/// Whether a frame proves by itself that it is whole, in its place and at the right carrier.
+bool is_sure(const frame_reading& frame, const signal_levels& usual, const constellation& scheme);
 
-/// Weak frames are also what a lock gives after slipping by half a symbol. So here only a strong
-/// frame confirms, and only a few weak ones before it.
-std::size_t surely_confirmed_frames(const frame_run& frames);
+/// How many leading frames sure ones vouch for.
+std::size_t
+surely_confirmed(const frame_run& frames, const signal_levels& usual, const constellation& scheme);
 
-/// Like confirmed_frames for a run that has just been found, but it ends early where strong frames
-/// turn weak for good. Samples may have been lost there, and the rest would bend the new track.
-std::size_t verified_frames(const frame_run& frames);
+/// Whether the data is far noisier than the pilots, as it is in another modulation or at a wrong
+/// carrier. The fit takes either for noise.
+bool is_foreign(const frame_run& frames,
+                std::size_t first,
+                std::size_t end,
+                const constellation& scheme);
 
-double total_evidence(const frame_run& frames);
+/// Whether the spectrum lies beside the carrier, which is then an alias of the true one.
+bool is_off_centre(const frame_run& frames, std::size_t first, std::size_t end);
 
-/// How well the frames that start between two times fit, for comparing tracks.
-double total_fit(const frame_run& frames, double from, double until);
+/// Which frames hold only noise: those below `silence` that do not prove a drop of the gain.
+std::vector<bool> silent_frames(const frame_run& frames, double silence);
 
-/// What the search would score for the frames that start between two times.
-double pilot_excess(const frame_run& frames, double from, double until);
+/// Whether a frame between confirmed ones has been spoilt beyond use.
+bool is_ruined(const frame_run& frames,
+               std::size_t index,
+               const signal_levels& typical,
+               const constellation& scheme);
 
 /// Tells when it is no use reading further: the evidence has fallen too far from its highest sum.
 class loss_detector
 {
 public:
-    void add(const frame_reading& frame) { d_fall = std::max(d_fall - frame.evidence, 0.0); }
+    void add(const frame_reading& frame) { d_fall = std::max(d_fall - frame.evidence(), 0.0); }
     bool lost() const { return d_fall >= -2 * lowest_frame_llr; }
 
 private:

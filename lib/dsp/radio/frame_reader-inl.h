@@ -2,9 +2,9 @@
 //
 // Equalising and judging one frame.
 //
-// Nothing is carried from one frame's phase to the next, since a new channel changes it. Timing and
-// carrier offset come from what is left once each frame's own gain and soft decisions are taken
-// out.
+// Nothing is carried from one frame's phase to the next, since a new channel changes it. Timing,
+// carrier offset and the mixer's distortion come from what is left once each frame's own gain and
+// soft decisions are taken out.
 
 // Highway reads this file once for each target, so its guard toggles.
 #if defined(ONEBIT_DSP_RADIO_FRAME_READER_INL_H) == defined(HWY_TARGET_TOGGLE)
@@ -16,7 +16,8 @@
 
 #include "dsp/constellations-inl.h"
 #include "dsp/gain_estimator.h"
-#include "dsp/radio/filtered_signal-inl.h"
+#include "dsp/radio/detector.h"
+#include "dsp/radio/matched_filter-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::dsp::radio::HWY_NAMESPACE {
@@ -26,87 +27,167 @@ class frame_reader
 public:
     explicit frame_reader(const frame_format& format)
         : d_modulation(format.modulation), d_estimator(format.modulation), d_length(format.length),
-          d_pilot_count(format.pilots.size()), d_pilots(format.pilots),
-          d_values(round_up(d_length, group_symbols))
+          d_pilot_count(format.pilots.size()),
+          d_closing_count(std::min({ d_pilot_count, most_closing_slots, format.span() / 2 - 2 })),
+          d_dc_gain(std::sqrt(static_cast<double>(format.samples_per_symbol))),
+          d_pilots(format.pilots), d_values(round_up(d_length + d_closing_count, group_symbols))
     {
         d_pilots.resize(d_values.size());
-        for (symbol_series* series : { &d_slopes, &d_symbols, &d_expected }) {
+        for (symbol_series* series : { &d_heard, &d_slopes, &d_symbols, &d_expected }) {
             series->resize(d_values.size());
+        }
+        for (size_t mode = 0; mode < phase_modes; ++mode) {
+            d_modes[mode].resize(d_values.size());
+            for (size_t slot = 0; slot < d_length; ++slot) {
+                const double share = (static_cast<double>(slot) + 0.5) / format.duration();
+                d_modes[mode][slot] = static_cast<float>(
+                    std::sqrt(2.0) * std::cos(pi * static_cast<double>(mode + 1) * share));
+            }
         }
     }
 
-    frame_reading read(const filtered_signal& signal, const track& where)
+    frame_reading read(const sample_history& history,
+                       matched_filter& filter,
+                       const track& where,
+                       const frame_step& step)
     {
-        frame_reading reading;
-        reading.start = where.start();
-        reading.data.resize(d_length - d_pilot_count);
-        if (!sample(signal, where)) {
+        if (!filter.load(history, where, d_length + d_closing_count)) {
+            return silence(where);
+        }
+        frame_reading reading = read_loaded(filter, where, step);
+        if (step.slot < never || (reading.evidence() > 0 && reading.variance < clean_variance)) {
             return reading;
         }
-        const gain_fit fit =
-            d_estimator.estimate({ d_values.data(), d_length, d_pilots.data(), d_pilot_count });
-        if (fit.power < least_power) {
-            return reading;
-        }
-        const double gain_power = std::norm(fit.gain);
-        const double variance = fit.noise / gain_power;
-        const auto inverse = std::complex<float>(std::conj(fit.gain) / gain_power);
-        const auto precision = static_cast<float>(1 / std::max(variance, least_variance));
-        reading.power = fit.power;
-        reading.noise = fit.noise;
-        reading.variance = static_cast<float>(variance);
-        equalize(inverse, reading.data);
-        const match sums = with_points(
-            d_modulation, [&](auto points) { return compare<decltype(points)>(precision); });
-        judge(sums, precision, fit.power / gain_power, reading);
-        if (reading.evidence > 0) {
-            const auto data = static_cast<double>(reading.data.size());
-            reading.gradient = gradient(inverse, precision, sums.variance / data);
+        // Decisions cannot follow a large step of the DC. The mean can, but data has a mean too.
+        track stepped = where;
+        stepped.mixer.dc = filter.mean();
+        if (std::norm(stepped.mixer.dc.value - where.mixer.dc.value) >
+            dc_step_threshold * stepped.mixer.dc.variance) {
+            frame_reading other = read_loaded(filter, stepped, step);
+            if (other.full_evidence > reading.full_evidence + dc_step_margin) {
+                return other;
+            }
         }
         return reading;
     }
 
 private:
+    using cdouble = std::complex<double>;
+
     static constexpr float two_pi = 6.28318531F;
-    static constexpr double least_power = 1e-64; // one over a smaller gain may not fit a float
+    static constexpr double least_power = 1e-30; // in the filter's unit
     static constexpr double least_variance = 1e-3;
+    static constexpr double clean_variance = 0.01;
     /// A 1-bit precoder may miss a pilot by more than it does the data.
     static constexpr double least_pilot_variance = 0.02;
     /// What fitting a gain and a noise level gains on noise alone.
     static constexpr double fitting_allowance = 3;
+    static constexpr size_t most_closing_slots = 4;
+    static constexpr double dc_step_threshold = 4;
+    static constexpr double dc_step_margin = 4;
+    static constexpr size_t most_fits = 3;
+    static constexpr double worthwhile_share = 0.02; // of the noise, that a correction must remove
 
     /// Sums over a frame's symbols z.
     struct match {
-        double pilot_energy; ///< of |z|^2, over the pilots
-        double pilot_match;  ///< |sum of z conj(pilot)|^2
-        double pilot_error;  ///< of |z - pilot|^2
-        double log_sum;      ///< of ln sum_s exp(-precision |z - s|^2), over the data
-        double variance;     ///< of the soft decisions
+        double pilot_energy;  ///< of |z|^2, over the pilots
+        cdouble pilot_match;  ///< of z conj(pilot)
+        double pilot_error;   ///< of |z - pilot|^2
+        double pilot_log_sum; ///< of ln sum_s exp(-precision |z - s|^2), over the pilots
+        double log_sum;       ///< the same over the data
+        double variance;      ///< of the soft decisions
     };
 
-    /// The frame's values and their change per symbol, with the carrier offset taken out.
-    bool sample(const filtered_signal& signal, const track& where)
+    /// What is taken out of the filter's output within one frame.
+    struct correction {
+        cdouble dc; ///< at the first slot; it turns against the carrier
+        phase_curve phase{};
+        double freedom = 0; ///< how many real numbers that has fitted to the noise
+    };
+
+    /// What the errors against the soft decisions point to, at unit gain.
+    struct residue {
+        uncertain<cdouble> dc;
+        uncertain<cdouble> image;
+        uncertain<phase_curve> phase;
+    };
+
+    frame_reading silence(const track& where) const
     {
-        const auto offset = static_cast<float>(where.carrier_offset());
-        const cvec turn(splat(0.0F), splat(-two_pi * offset));
-        return signal.interpolate(
-            where, d_length, [&](size_t slot, const cvec& value, const cvec& slope) ONEBIT_INLINE {
-                const cvec unwind = phasor(slots_from(slot) * splat(-2 * offset));
-                store_samples(product(unwind, value), &d_values[slot]);
-                d_slopes.store(slot, product(unwind, mul_add(turn, value, slope)));
-            });
+        frame_reading reading;
+        reading.where = where;
+        reading.data.resize(d_length - d_pilot_count);
+        return reading;
     }
 
-    void equalize(std::complex<float> inverse, std::vector<std::complex<float>>& data)
+    frame_reading read_loaded(matched_filter& filter, const track& where, const frame_step& step)
     {
-        for (size_t slot = 0; slot < d_length; slot += lanes) {
-            const cvec value =
-                zero_unless(below(slots_from(slot), d_length), load_samples(&d_values[slot]));
-            const cvec symbol = product(csplat(inverse), value);
-            d_symbols.store(slot, symbol);
+        frame_reading reading = silence(where);
+        filter.tune(where.mixer, where.carrier_offset(), step);
+        filter.run<true>(where,
+                         d_length + d_closing_count,
+                         [&](size_t slot, const cvec& value, const cvec& slope) ONEBIT_INLINE {
+                             d_heard.store(slot, value);
+                             d_slopes.store(slot, slope);
+                             store_samples(value, &d_values[slot]);
+                         });
+        correction applied;
+        for (size_t fits = 1;; ++fits) {
+            const gain_fit fit =
+                d_estimator.estimate({ d_values.data(), d_length, d_pilots.data(), d_pilot_count });
+            if (fit.power < least_power) {
+                return silence(where);
+            }
+            const match sums = assess(fit, applied.freedom, filter.unit(), reading);
+            if (!(reading.evidence() > -lock_llr_threshold / 2)) {
+                break;
+            }
+            if (fits == 1) {
+                measure_track(fit.gain, sums, reading);
+            }
+            reading.where.mixer = where.mixer;
+            const correction better = learn(fit.gain, filter.unit(), applied, reading);
+            double gain = std::norm(better.dc - applied.dc) / std::norm(fit.gain);
+            for (size_t mode = 0; mode < phase_modes; ++mode) {
+                gain += std::pow(better.phase[mode] - applied.phase[mode], 2);
+            }
+            if (fits == most_fits || gain < worthwhile_share * reading.variance) {
+                break;
+            }
+            apply(applied = better, where.carrier_offset());
+        }
+        std::copy_n(&d_values[d_pilot_count], reading.data.size(), reading.data.begin());
+        return reading;
+    }
+
+    static double precision_of(const frame_reading& reading)
+    {
+        return 1 / std::max<double>(reading.variance, least_variance);
+    }
+
+    /// Brings d_values to unit gain, and judges them.
+    match assess(const gain_fit& fit, double freedom, double unit, frame_reading& reading)
+    {
+        const auto length = static_cast<double>(d_length);
+        const double gain_power = std::norm(fit.gain);
+        const double noise = fit.noise / (1 - freedom / (2 * length));
+        reading.power = fit.power * unit * unit;
+        reading.noise = noise * unit * unit;
+        reading.variance = static_cast<float>(noise / gain_power);
+        reading.phase = std::arg(fit.gain) + pi * reading.where.carrier_offset() * length;
+        const cvec inverse = csplat(std::complex<float>(std::conj(fit.gain) / gain_power));
+        for (size_t slot = 0; slot < d_length + d_closing_count; slot += lanes) {
+            const cvec symbol = product(inverse, load_samples(&d_values[slot]));
+            d_symbols.store(slot, zero_unless(below(slots_from(slot), d_length), symbol));
             store_samples(symbol, &d_values[slot]);
         }
-        std::copy_n(&d_values[d_pilot_count], data.size(), data.begin());
+        const auto precision = static_cast<float>(precision_of(reading));
+        const match sums = with_points(
+            d_modulation, [&](auto points) { return compare<decltype(points)>(precision); });
+        judge(sums, fit.power / gain_power, freedom, reading);
+        reading.closing_evidence = std::max(closing(d_pilots.data(), 1, reading.variance),
+                                            closing(d_values.data(), 2, reading.variance) - 1);
+        return sums;
     }
 
     /// Also keeps what each symbol is expected to be: a pilot, or a soft decision.
@@ -118,6 +199,7 @@ private:
         vec pilot_energy = splat(0.0F);
         cvec pilot_match;
         vec pilot_error = splat(0.0F);
+        vec pilot_log_sum = splat(0.0F);
         vec log_sum = splat(0.0F);
         vec variance = splat(0.0F);
         for (size_t slot = 0; slot < d_length; slot += lanes) {
@@ -126,8 +208,8 @@ private:
             const mask is_data = hn::AndNot(is_pilot, below(slots_from(slot), d_length));
             const cvec z = splat(1 / unit) * symbol;
             const posterior belief = Points::weigh(z, on_grid);
-            log_sum =
-                log_sum + hn::IfThenElseZero(is_data, log_evidence<Points>(z, on_grid, belief));
+            const vec likelihood = log_evidence<Points>(z, on_grid, belief);
+            log_sum = log_sum + hn::IfThenElseZero(is_data, likelihood);
             variance = variance + hn::IfThenElseZero(is_data, belief.variance);
             cvec expected = zero_unless(is_data, splat(unit) * belief.mean);
             if (slot < d_pilot_count) {
@@ -136,38 +218,172 @@ private:
                 pilot_energy = pilot_energy + norm(heard);
                 pilot_match = conj_mul_add(pilot, heard, pilot_match);
                 pilot_error = pilot_error + norm(heard - pilot);
+                pilot_log_sum = pilot_log_sum + hn::IfThenElseZero(is_pilot, likelihood);
                 expected = expected + pilot;
             }
             d_expected.store(slot, expected);
         }
-        return { sum_of_lanes(pilot_energy),
-                 std::norm(sum_of_lanes(pilot_match)),
-                 sum_of_lanes(pilot_error),
-                 sum_of_lanes(log_sum),
-                 sum_of_lanes(variance) * unit * unit };
+        return { sum_of_lanes(pilot_energy), sum_of_lanes(pilot_match),
+                 sum_of_lanes(pilot_error),  sum_of_lanes(pilot_log_sum),
+                 sum_of_lanes(log_sum),      sum_of_lanes(variance) * unit * unit };
     }
 
     /// Both parts of the frame are weighed against Gaussian samples of the frame's `power`.
-    void judge(const match& sums, double precision, double power, frame_reading& reading) const
+    void judge(const match& sums, double power, double freedom, frame_reading& reading) const
     {
         const auto pilots = static_cast<double>(d_pilot_count);
         const auto data = static_cast<double>(d_length - d_pilot_count);
         const double points = 1U << static_cast<unsigned>(d_modulation.bits_per_symbol());
         const double spread = std::max<double>(reading.variance, least_pilot_variance);
         const double pilot_share = sums.pilot_energy / power;
-        const double for_pilots =
+        const double per_symbol = std::log(power * precision_of(reading) / points);
+        double for_pilots =
             pilots * std::log(power / spread) + pilot_share - sums.pilot_error / spread;
-        const double misfit = 1 - sums.pilot_match / (pilots * sums.pilot_energy + 1e-30);
+        // When all users are sent the same data, the precoder may hit that far better than their
+        // different pilots. Those then miss the constellation too, which misplaced data does not.
+        const double as_data = pilots * per_symbol + pilot_share + sums.pilot_log_sum;
+        if (sums.pilot_error < 0.7 * pilots && as_data < 0) {
+            const double miss = std::max(sums.pilot_error / pilots, spread);
+            for_pilots = std::max(for_pilots, std::min(-as_data, 2 - pilots * std::log(miss)) - 1);
+        }
+        const double scatter = sums.pilot_energy - std::norm(sums.pilot_match) / pilots;
+        const double misfit = std::max(scatter / (sums.pilot_energy + 1e-30), 1e-9);
+        reading.pilot_match = sums.pilot_match;
+        reading.pilot_scatter = std::max(scatter, 0.0) / (pilots - 1);
         reading.pilot_score =
-            std::min<double>((1 - pilots) * std::log(std::max(misfit, 1e-9)), largest_pilot_score);
-        reading.data_evidence = data * std::log(power * precision / points) +
-                                (pilots + data - pilot_share) + sums.log_sum;
+            std::min<double>((1 - pilots) * std::log(misfit), largest_pilot_score);
+        reading.data_evidence =
+            data * per_symbol + (pilots + data - pilot_share) + sums.log_sum - freedom / 2;
         // Neither part is proof alone. Data fits as well when the frame is a whole symbol off, and
         // pilots when the carrier offset is wrong.
         const double both = std::min(for_pilots, 0.75 * lock_llr_threshold) + reading.data_evidence;
         reading.full_evidence =
-            std::max((for_pilots > 1 ? both : for_pilots) - fitting_allowance, lowest_frame_llr);
-        reading.evidence = std::min(reading.full_evidence, lock_llr_threshold);
+            std::max(lowest_frame_llr, (for_pilots > 1 ? both : for_pilots) - fitting_allowance);
+    }
+
+    /// The evidence that the slots after the frame are a multiple of `opening`. That is the pilots,
+    /// or what was heard of them, which has the precoder's error but doubles the `noises`.
+    double closing(const std::complex<float>* opening, double noises, double variance) const
+    {
+        cdouble fit;
+        double energy = 0;
+        double opening_energy = 1e-30;
+        for (size_t slot = 0; slot < d_closing_count; ++slot) {
+            const cdouble heard = d_values[d_length + slot];
+            const cdouble known = opening[slot];
+            fit += cdouble(heard.real() * known.real() + heard.imag() * known.imag(),
+                           heard.imag() * known.real() - heard.real() * known.imag());
+            energy += std::norm(heard);
+            opening_energy += std::norm(known);
+        }
+        const auto slots = static_cast<double>(d_closing_count);
+        const double rest = energy - std::norm(fit) / opening_energy;
+        // The last of those pulses are not all in yet.
+        const double spread = noises * variance + least_pilot_variance * (1 + energy / slots) / 2;
+        const double power = 1 + variance;
+        return (slots - 1) * std::log(power / spread) + rest * (1 / power - 1 / spread);
+    }
+
+    /// Updates the reading's distortion, and returns the correction that is now best for its frame.
+    correction
+    learn(cdouble gain, double unit, const correction& applied, frame_reading& reading) const
+    {
+        const double offset = reading.where.carrier_offset();
+        residue found = measure_residue(offset, 1 / precision_of(reading));
+        distortion& mixer = reading.where.mixer;
+        correction best;
+
+        const double to_samples = unit / d_dc_gain;
+        const double power = std::norm(gain) * to_samples * to_samples;
+        const cdouble removed = mixer.dc.value;
+        const cdouble dc = removed + (applied.dc + found.dc.value * gain) * to_samples;
+        best.freedom = 2 * mixer.measure_dc({ dc, found.dc.variance * power }, power);
+        best.dc = (mixer.dc.value - removed) / to_samples;
+
+        // The image lies at the opposite offset, so only a part of it passes the filter.
+        const double overlap = std::max(1 - 1.6 * std::abs(offset), 0.3);
+        const cdouble image = found.image.value * gain * gain / (std::norm(gain) * overlap);
+        mixer.measure_image(
+            { mixer.image.value + image, found.image.variance / (overlap * overlap) });
+
+        for (size_t mode = 0; mode < phase_modes; ++mode) {
+            found.phase.value[mode] += applied.phase[mode];
+        }
+        mixer.measure_phase(found.phase);
+        for (size_t mode = 0; mode < phase_modes; ++mode) {
+            const double prior = mixer.mode_variance(mode);
+            const double weight = prior / (prior + found.phase.variance);
+            best.phase[mode] = weight * found.phase.value[mode];
+            best.freedom += weight;
+        }
+        return best;
+    }
+
+    static HWY_INLINE cvec dc_tone(size_t slot, double carrier_offset)
+    {
+        return phasor(slots_from(slot) * splat(static_cast<float>(-2 * carrier_offset)));
+    }
+
+    /// Soft decisions follow the samples, and so hide a share of each error. The errors' own size
+    /// tells which, by Fisher's identity.
+    residue measure_residue(double carrier_offset, double variance) const
+    {
+        cvec dc;
+        cvec image;
+        vec errors = splat(0.0F);
+        vec turns = splat(0.0F);
+        vec phase[phase_modes];
+        ONEBIT_UNROLL
+        for (vec& sum : phase) {
+            sum = splat(0.0F);
+        }
+        for (size_t slot = 0; slot < d_length; slot += lanes) {
+            const cvec expected = d_expected.load(slot);
+            const cvec miss = d_symbols.load(slot) - expected;
+            const vec turn = conj_product(expected, miss).im;
+            // The precoder's error on the pilots is the same in every frame, and would add up.
+            const cvec error = zero_unless(hn::Not(below(slots_from(slot), d_pilot_count)), miss);
+            const cvec tone = dc_tone(slot, carrier_offset);
+            const cvec unwound = conj_product(tone, error);
+            dc = dc + unwound;
+            image = mul_add(unwound, conj_product(tone, expected), image);
+            errors = errors + norm(error);
+            turns = hn::MulAdd(turn, turn, turns);
+            ONEBIT_UNROLL
+            for (size_t mode = 0; mode < phase_modes; ++mode) {
+                phase[mode] = hn::MulAdd(turn, load_floats(&d_modes[mode][slot]), phase[mode]);
+            }
+        }
+        const auto length = static_cast<double>(d_length);
+        const auto data = static_cast<double>(d_length - d_pilot_count);
+        const bool clean = variance <= least_variance;
+        const double telling =
+            clean ? data : std::clamp(sum_of_lanes(errors) / variance, data / 4, data);
+        const double turning =
+            clean ? length : std::clamp(2 * sum_of_lanes(turns) / variance, length / 8, length);
+        residue found{ { cdouble(sum_of_lanes(dc)) / telling, variance / telling },
+                       { cdouble(sum_of_lanes(image)) / telling, variance / telling },
+                       { {}, variance / (2 * turning) } };
+        ONEBIT_UNROLL
+        for (size_t mode = 0; mode < phase_modes; ++mode) {
+            found.phase.value[mode] = sum_of_lanes(phase[mode]) / turning;
+        }
+        return found;
+    }
+
+    /// Fills d_values anew from what was heard.
+    void apply(const correction& taken, double carrier_offset)
+    {
+        const cvec dc = csplat(std::complex<float>(taken.dc));
+        for (size_t slot = 0; slot < d_length + d_closing_count; slot += lanes) {
+            vec half_turns = splat(0.0F);
+            for (size_t mode = 0; mode < phase_modes; ++mode) {
+                const vec size = splat(static_cast<float>(-taken.phase[mode] / pi));
+                half_turns = hn::MulAdd(size, load_floats(&d_modes[mode][slot]), half_turns);
+            }
+            const cvec value = d_heard.load(slot) - product(dc, dc_tone(slot, carrier_offset));
+            store_samples(product(phasor(half_turns), value), &d_values[slot]);
+        }
     }
 
     static HWY_INLINE vec dot(const cvec& a, const cvec& b)
@@ -181,16 +397,20 @@ private:
     /// a clean signal, the frame's ends disturb that more than the noise does, and the timing that
     /// brings z nearest to them is better. In a weak one, that would seek the weakest z, halfway
     /// between the peaks. So z's own energy counts with a weight that rises with the SNR.
-    track_gradient gradient(std::complex<float> inverse, double precision, double variance) const
+    void measure_track(cdouble gain, const match& sums, frame_reading& reading) const
     {
+        const auto inverse = std::complex<float>(std::conj(gain) / std::norm(gain));
+        const double precision = precision_of(reading);
+        const double variance = sums.variance / static_cast<double>(d_length - d_pilot_count);
         const double own_weight = precision / (precision + static_cast<double>(d_length) / 2);
         // Doubtful decisions follow the samples, and so hide part of any error (Louis's identity).
-        // At Gaussian data's variance they hide all of a phase error. The energy's peak adds about
-        // half of what sure decisions tell of the timing.
+        // The energy's peak adds about half of what sure decisions tell of the timing.
         const double doubt = variance * precision;
         const double for_timing = std::max(1 - doubt + (1 - own_weight) / 2, 0.2);
-        const double for_carrier = std::max(1 - doubt - variance, 0.05);
+
         const vec middle = splat(static_cast<float>(d_length - 1) / 2);
+        vec rotation = splat(0.0F);
+        vec turns = splat(0.0F);
         vec slope[3];
         vec information[3][3];
         ONEBIT_UNROLL
@@ -204,7 +424,10 @@ private:
             const cvec error = splat(static_cast<float>(own_weight)) * symbol - expected;
             const cvec lateness = product(
                 csplat(-inverse), zero_unless(below(slots, d_length), d_slopes.load(first)));
+            rotation = rotation + conj_product(lateness, symbol).im;
             const cvec turned(hn::Neg(expected.im), expected.re);
+            const vec turn = dot(turned, symbol) * (slots - middle);
+            turns = hn::MulAdd(turn, turn, turns);
             const cvec effects[3] = { lateness,
                                       slots * lateness,
                                       (splat(two_pi) * (slots - middle)) * turned };
@@ -217,7 +440,11 @@ private:
                 }
             }
         }
-        track_gradient result;
+        // For the carrier, the terms' own size tells that share, by Fisher's identity.
+        const double telling =
+            2 * precision * two_pi * two_pi * sum_of_lanes(turns) / sum_of_lanes(information[2][2]);
+        const double for_carrier = doubt > 0.1 ? std::clamp(telling, 0.05, 1.0) : 1;
+        track_gradient& result = reading.gradient;
         ONEBIT_UNROLL
         for (size_t i = 0; i < 3; ++i) {
             result.slope[i] = 2 * precision * sum_of_lanes(slope[i]);
@@ -228,16 +455,29 @@ private:
                     sum_of_lanes(information[i][j]);
             }
         }
-        return result;
+        const auto length = static_cast<double>(d_length);
+        reading.centroid = sum_of_lanes(rotation) / (two_pi * length * (1 + reading.variance));
+        // The line that best fits a random walk has a slope of this variance.
+        const double blur =
+            1.2 * reading.where.mixer.phase_walk.value / std::pow(two_pi * length, 2);
+        const double kept = 1 / (1 + blur * result.information[2][2]);
+        result.slope[2] *= kept;
+        for (size_t i = 0; i < 3; ++i) {
+            result.information[i][2] = result.information[2][i] *= kept;
+        }
     }
 
     constellation d_modulation;
     gain_estimator d_estimator;
     size_t d_length;
     size_t d_pilot_count;
+    size_t d_closing_count;
+    double d_dc_gain; // of the filter
     // These have room for whole groups of symbols.
     std::vector<std::complex<float>> d_pilots;
     std::vector<std::complex<float>> d_values;
+    std::array<std::vector<float>, phase_modes> d_modes;
+    symbol_series d_heard; // the filter's output
     symbol_series d_slopes;
     symbol_series d_symbols; // the values at unit gain
     symbol_series d_expected;

@@ -4,7 +4,8 @@
 //
 // A frame's few pilots prove little, and its gain and phase may differ from the next one's. So each
 // frame is scored on its own, without regard to either, and the scores add up along the frame grid.
-// The signal is cut into rows of one frame's length for that, and each row is scored only once.
+// The signal is cut into rows of one frame's length for that, and each row is scored only once
+// while the carrier stays.
 
 // Highway reads this file once for each target, so its guard toggles.
 #if defined(ONEBIT_DSP_RADIO_PILOT_SEARCH_INL_H) == defined(HWY_TARGET_TOGGLE)
@@ -14,7 +15,8 @@
 #define ONEBIT_DSP_RADIO_PILOT_SEARCH_INL_H
 #endif
 
-#include "dsp/radio/filtered_signal-inl.h"
+#include "dsp/radio/detector.h"
+#include "dsp/radio/matched_filter-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::dsp::radio::HWY_NAMESPACE {
@@ -23,7 +25,8 @@ class pilot_search
 {
 public:
     explicit pilot_search(const frame_format& format)
-        : d_pilots(format.pilots), d_length(format.length), d_frames(format.window_frames()),
+        : d_pilots(format.pilots), d_length(format.length), d_frames(3 * format.hop_frames()),
+          d_overhang(static_cast<double>(most_scored_pilots) + format.reach()),
           d_stride(round_up(d_length, group_symbols)),
           d_excess((d_frames + 1) * steps_per_symbol * d_stride), d_rows(d_frames + 1),
           d_best(steps_per_symbol * d_stride), d_powers(d_stride + group_symbols)
@@ -32,16 +35,24 @@ public:
         d_values.resize(d_powers.size());
     }
 
-    std::vector<candidate> candidates(const filtered_signal& signal, size_t first_symbol)
+    std::vector<candidate>
+    candidates(const sample_history& history, matched_filter& filter, const track& from)
     {
+        const auto first_symbol = static_cast<size_t>(std::ceil(from.start()));
         d_first_row = first_symbol / d_length;
         d_first_slot = first_symbol % d_length;
+        if (std::abs(from.carrier_offset() - d_carrier_offset) > same_carrier) {
+            d_carrier_offset = from.carrier_offset();
+            d_unscored_row = 0;
+        }
+        d_mixer = from.mixer;
         for (size_t index = 0; index <= d_frames; ++index) {
             const size_t row = d_first_row + index;
             d_rows[index] = &d_excess[row % d_rows.size() * d_best.size()];
             if (row >= d_unscored_row) {
-                score(signal, static_cast<std::int64_t>(row * d_length), d_rows[index]);
-                d_unscored_row = row + 1;
+                score(history, filter, static_cast<double>(row * d_length), d_rows[index]);
+                const double end = static_cast<double>((row + 1) * d_length) + d_overhang;
+                d_unscored_row = end <= history.revealed_until() ? row + 1 : d_unscored_row;
             }
         }
         std::vector<candidate> found;
@@ -50,43 +61,34 @@ public:
                 found.push_back(run_at(place));
             }
         }
-        // Of runs that show in the same frame of the window, the stronger stays in front.
-        const auto shown_in = [&](const candidate& run) {
-            const double lead =
-                run.start + 0.5 / steps_per_symbol - static_cast<double>(first_symbol);
-            return static_cast<size_t>(std::max(lead, 0.0)) / d_length + run.frames_to_show;
-        };
-        std::stable_sort(found.begin(), found.end(), [&](const candidate& a, const candidate& b) {
-            return shown_in(a) < shown_in(b);
-        });
         return found;
     }
 
 private:
     static constexpr float threshold = pilot_score_threshold;
-    static constexpr size_t most_candidates = 4;
+    static constexpr float ending_fall = 10; // of a run's sum
+    static constexpr size_t most_candidates = 8;
+    static constexpr double same_carrier = 0.015; // which costs four pilots 0.05 dB
 
     /// By how much the pilots fit better at each place of a row than they do by chance.
-    void score(const filtered_signal& signal, std::int64_t start, float* row)
+    void score(const sample_history& history, matched_filter& filter, double start, float* row)
     {
-        const auto at = [&](size_t slot, size_t step) ONEBIT_INLINE {
-            return signal.at(start + static_cast<std::int64_t>(slot), step);
-        };
-        static_assert(steps_per_symbol == 4);
-        vec sizes = splat(0.0F);
-        for (size_t slot = 0; slot < d_powers.size(); slot += lanes) {
-            sizes = hn::Max(sizes,
-                            hn::Max(hn::Max(larger_part(at(slot, 0)), larger_part(at(slot, 1))),
-                                    hn::Max(larger_part(at(slot, 2)), larger_part(at(slot, 3)))));
+        const size_t count = d_length + d_pilots.size();
+        if (!filter.load(history, track(start), count)) {
+            std::fill_n(row, d_best.size(), -chance_pilot_score);
+            return;
         }
-        const vec scale = scale_to_one(sizes);
+        // The row's own mean follows any drift or step of the DC, and is good enough for a search.
+        d_mixer.dc = filter.mean();
+        filter.tune(d_mixer, d_carrier_offset);
         vec total = splat(0.0F);
         for (size_t step = 0; step < steps_per_symbol; ++step) {
-            for (size_t slot = 0; slot < d_powers.size(); slot += lanes) {
-                const cvec value = scale * at(slot, step);
-                d_values.store(slot, value);
-                store_floats(norm(value), &d_powers[slot]);
-            }
+            const track shifted(start + static_cast<double>(step) / steps_per_symbol);
+            filter.run<false>(
+                shifted, count, [&](size_t slot, const cvec& value, const cvec&) ONEBIT_INLINE {
+                    d_values.store(slot, value);
+                    store_floats(norm(value), &d_powers[slot]);
+                });
             float* scores = row + step * d_stride;
             correlate(scores);
             const vec weight = splat(1 - static_cast<float>(d_pilots.size()));
@@ -97,7 +99,7 @@ private:
                 total = total + hn::IfThenElseZero(below(slots_from(slot), d_length), score);
             }
         }
-        // A carrier or a DC offset fits equally well everywhere, and so never beats the row's mean.
+        // A tone fits equally well everywhere, and so never beats the row's mean.
         const float mean = sum_of_lanes(total) / static_cast<float>(steps_per_symbol * d_length);
         const vec chance = splat(std::max(mean - 1, 0.0F) + chance_pilot_score);
         for (size_t index = 0; index < d_best.size(); index += lanes) {
@@ -202,20 +204,32 @@ private:
         const size_t wrapped = place / steps_per_symbol < d_first_slot ? 1 : 0;
         const auto excess = [&](size_t frame) { return d_rows[frame + wrapped][index_of(place)]; };
         size_t first = 0;
+        size_t shown = 0;
         size_t end = 0;
-        for (float run = 0; run < threshold && end < d_frames; ++end) {
-            first = run > 0 ? first : end;
-            run = std::max(run + excess(end), 0.0F);
+        float sum = 0;
+        float highest = 0;
+        for (size_t frame = 0; frame < d_frames && (shown == 0 || sum > highest - ending_fall);
+             ++frame) {
+            first = sum > 0 ? first : frame;
+            sum = std::max(sum + excess(frame), 0.0F);
+            if (sum >= std::max(threshold, highest)) {
+                highest = sum;
+                end = frame + 1;
+                shown = shown > 0 ? shown : end;
+            }
         }
         const double rise = best_at(place) - best_before(place);
         const double fall = best_at(place) - best_after(place);
         const double vertex = (rise - fall) / (2 * (rise + fall));
         const size_t step = (d_first_row + wrapped + first) * places() + place;
-        candidate run{
-            (static_cast<double>(step) + vertex) / steps_per_symbol, best_at(place), end - first, {}
-        };
-        for (size_t frame = first; frame < d_frames; ++frame) {
-            if (excess(frame) > 1) {
+        candidate run{ track((static_cast<double>(step) + vertex) / steps_per_symbol,
+                             d_carrier_offset),
+                       highest,
+                       end - first,
+                       static_cast<double>((d_first_row + shown) * d_length),
+                       {} };
+        for (size_t frame = first; frame < end; ++frame) {
+            if (excess(frame) > 0) {
                 run.likely.push_back(frame - first);
             }
         }
@@ -224,13 +238,16 @@ private:
 
     std::vector<std::complex<float>> d_pilots;
     size_t d_length;
-    size_t d_frames; // in a window
+    size_t d_frames;   // in a window
+    double d_overhang; // how far past its end a row's scores look
     size_t d_stride;
     std::vector<float> d_excess; // a ring of rows, each [step][slot]
     std::vector<float*> d_rows;  // those that the window touches, in order
     std::vector<float> d_best;   // [step][slot]
     symbol_series d_values;      // of one step of the row that is being scored
     std::vector<float> d_powers; // of those
+    double d_carrier_offset = 0;
+    distortion d_mixer;
     size_t d_unscored_row = 0;
     size_t d_first_row = 0; // where the window begins
     size_t d_first_slot = 0;

@@ -12,360 +12,443 @@ namespace {
 
 using std::size_t;
 
-constexpr double pi = 3.141592653589793;
-constexpr double acquisition_llr_threshold = 3 * lock_llr_threshold;
-constexpr double replacement_margin = 3.5; // a new track has been fitted to those very frames
-constexpr size_t most_passes = 6;
-constexpr size_t most_failed_passes = 3;
-constexpr double largest_correction = 4; // symbols
-constexpr double settled = 0.02; // symbols or radians; less is not worth reading the frames again
-constexpr double same_carrier = 0.2;  // radians at a frame's ends; the track pulls that in
-constexpr double spectrum_cost = 0.4; // of a frame, in readings
-constexpr double search_cost = 0.5;   // likewise, where it finds nothing
-constexpr size_t piece_symbols = 512; // filtered at a time, so that they stay in the cache
+constexpr size_t piece_symbols = 512;  // taken at a time, so that they stay in the cache
+constexpr double stream_start = -1;    // a first peak at time 0 may be measured a little early
+constexpr double history_margin = 64;  // symbols, for the filter and the silence before a frame
+constexpr double least_reach = 1.25;   // without which a frame's last symbol is not yet whole
+constexpr double overlap = 2;          // by which lost samples may bring a frame forward unnoticed
+constexpr double onset_lead = 3;       // symbols by which an onset may precede its first peak
+constexpr double onset_llr = 5;        // for the silence before a burst's first frame
+constexpr double same_timing = 0.3;    // symbols; the track pulls that in
+constexpr double same_carrier = 0.25;  // radians at a frame's ends; likewise
+constexpr double search_width = 0.025; // cycles per symbol that cost the search little
+constexpr double sweep_step = 0.05;
 
 const frame_format& checked(const frame_format& format)
 {
-    const size_t two_symbols = 2 * steps_per_symbol * format.samples_per_symbol;
-    if (format.pilots.size() < 2 || format.pilots.size() >= format.length) {
-        throw std::invalid_argument("a frame needs at least two pilots, and room for data");
+    const size_t two_symbols = 2 * pulse_steps * format.samples_per_symbol;
+    if (format.pilots.size() < 2 || format.pilots.size() >= format.length || format.length < 16) {
+        throw std::invalid_argument("a frame needs 16 slots, two pilots, and room for data");
     }
-    if (two_symbols == 0 || format.pulse.size() % two_symbols != 1) {
-        throw std::invalid_argument("the pulse must span an even number of symbols");
+    if (format.samples_per_symbol < 2 || format.pulse.size() % two_symbols != 1 ||
+        format.span() < 8) {
+        throw std::invalid_argument(
+            "the pulse must span an even number of symbols from 8 on, each of two samples or more");
     }
     return format;
 }
 
-/// The median noise variance of those among the first frames that support the lock.
-double typical_noise(const frame_run& frames, size_t count)
+size_t starting_before(const frame_run& frames, double time)
 {
-    std::vector<double> noises;
-    for (size_t index = 0; index < count; ++index) {
-        if (frames[index].evidence > 0) {
-            noises.push_back(frames[index].noise);
-        }
-    }
-    std::sort(noises.begin(), noises.end());
-    return noises.empty() ? 0 : (noises[(noises.size() - 1) / 2] + noises[noises.size() / 2]) / 2;
+    const auto is_early = [&](const frame_reading& frame) { return frame.start() < time; };
+    return static_cast<size_t>(std::count_if(frames.begin(), frames.end(), is_early));
 }
 
 } // namespace
 
 synchronizer::synchronizer(const frame_format& format)
-    : d_length(checked(format).length), d_pilots(format.pilots.size()),
-      d_rate(format.samples_per_symbol), d_window(format.window_frames()),
-      d_filter_delay(format.pulse.size() / steps_per_symbol / 2), d_detector(make_detector(format)),
-      d_effort(format)
+    : d_format(checked(format)), d_history(format.samples_per_symbol),
+      d_detector(make_detector(format, d_history)), d_acquisition(d_format, d_history, *d_detector),
+      d_effort(format, *d_detector), d_time(stream_start)
 {
+}
+
+void synchronizer::check_open() const
+{
+    if (d_ended) {
+        throw std::invalid_argument("the stream has already ended");
+    }
 }
 
 found_frames synchronizer::push(const std::complex<float>* samples, size_t count)
 {
-    if (std::isfinite(d_end)) {
-        throw std::invalid_argument("the stream has already ended");
-    }
+    check_open();
+    const kernel::flush_to_zero no_denormals;
     found_frames out;
-    out.symbols.reserve(d_track ? count / d_rate + d_window * d_length : 0);
-    d_received += count;
-    take(samples, count, out);
+    out.symbols.reserve(d_chain ? count / d_format.samples_per_symbol + d_format.length : 0);
+    const size_t piece = piece_symbols * d_format.samples_per_symbol;
+    for (size_t first = 0; first < count; first += piece) {
+        d_history.push(samples + first, std::min(piece, count - first));
+        while (run_next_task(0, out)) {
+        }
+    }
     return out;
+}
+
+found_frames synchronizer::flush()
+{
+    check_open();
+    const bool news = std::exchange(d_flushed, d_history.end()) < d_history.end();
+    return news ? drain(d_format.reach() - least_reach) : found_frames{};
 }
 
 found_frames synchronizer::finish()
 {
-    found_frames out;
-    if (!std::isfinite(d_end)) {
-        d_end = static_cast<double>(d_received) / static_cast<double>(d_rate);
-        const std::vector<std::complex<float>> silence(
-            (2 * d_window * d_length + 3 * guard_symbols) * d_rate + d_filter_delay);
-        take(silence.data(), silence.size(), out);
-        drop_track();
-    }
+    found_frames out = std::exchange(d_ended, true) ? found_frames{} : drain(d_format.reach());
+    d_chain.reset();
     return out;
 }
 
-void synchronizer::take(const std::complex<float>* samples, size_t count, found_frames& out)
+/// Does the tasks that lack only `slack` symbols, and gives out all that is then confirmed.
+found_frames synchronizer::drain(double slack)
 {
     const kernel::flush_to_zero no_denormals;
-    const size_t piece = piece_symbols * d_rate;
-    for (size_t first = 0; first < count; first += piece) {
-        d_detector->push(samples + first, std::min(piece, count - first));
-        while (d_time < d_end - symbols(1) + 2 && step(out)) {
-        }
-        d_detector->forget_before(d_time);
+    found_frames out;
+    while (run_next_task(slack, out)) {
     }
+    d_history.reveal_until(d_history.end());
+    conclude(d_history.end() + slack - d_format.reach(), out);
+    return out;
 }
 
-/// Deals with the next frames, or returns false if that takes more samples.
-bool synchronizer::step(found_frames& out)
+/// Does the task that falls due first, or returns false if that takes more samples.
+bool synchronizer::run_next_task(double slack, found_frames& out)
 {
-    if (!look_ahead(d_window + 1)) {
+    const double length = d_format.duration();
+    const double following = locked() ? d_chain->next_end() + d_format.reach() : never;
+    const double watching = d_newcomer ? d_newcomer->start() + length - 1 + d_format.reach()
+                                       : d_onset.value_or(d_watched) + length + onset_lead;
+    const double reviewing = d_time + 3 * hop() + 1.25 * length + d_format.reach();
+    const double due = std::min({ following, watching, reviewing });
+    if (due > d_history.end() + (due == reviewing ? 0 : slack)) {
         return false;
     }
-    follow(d_window);
-    if (const size_t count = surely_confirmed_frames(d_pending)) {
-        deliver_pending(count, out);
-        return true;
+    d_history.reveal_until(due);
+    if (due == following) {
+        follow(out);
+    } else if (due == reviewing) {
+        review(out);
+    } else if (d_newcomer) {
+        greet_newcomer(out);
+    } else {
+        watch_for_onset();
     }
-    if (!look_ahead(2 * d_window)) {
-        return false;
-    }
-    step_in_doubt(out);
+    d_history.forget_before(d_time - length - history_margin);
     return true;
 }
 
-/// Lets the step read so many frames' time past d_time, if the samples for that have come.
-bool synchronizer::look_ahead(size_t frames)
+void synchronizer::follow(found_frames& out)
 {
-    d_horizon = d_time + symbols(frames);
-    return d_horizon + 2 * guard_symbols < d_detector->filtered_until();
+    d_chain->extend();
+    deliver_sure_frames(out);
 }
 
-/// There is no track, or its next frames are weak.
-void synchronizer::step_in_doubt(found_frames& out)
+void synchronizer::watch_for_onset()
 {
-    // The pilots must stand out as they must for the search, or the noise after a burst would pass
-    // for frames now and then.
-    size_t confirmed = confirmed_frames(d_pending, pilot_score_threshold);
-    if (confirmed == 0) {
-        follow(2 * d_window);
-        confirmed = confirmed_frames(d_pending, pilot_score_threshold);
-    }
-    if (confirmed == 0) {
-        drop_track();
-    }
-    const double until = confirmed > 0 ? d_pending[confirmed - 1].start + 1 : d_end;
-    if (const std::optional<acquisition> found = search(until)) {
-        const double taken_over = found->frames.front().start - static_cast<double>(d_pilots);
-        while (!d_pending.empty() && d_pending.back().start > taken_over) {
-            d_pending.pop_back();
-        }
-        deliver_pending(confirmed_frames(d_pending), out);
-        drop_track();
-        d_track = d_last_track = found->next;
-        deliver(found->frames, found->frames.size(), out);
-    } else if (confirmed > 0) {
-        deliver_pending(confirmed, out);
-    } else {
-        d_effort.spend(search_cost * static_cast<double>(d_window) / 2);
-        advance_to(d_time + symbols(d_window) / 2); // so that no run is seen only in part
-    }
-}
-
-/// Reads along the track until so many frames are pending, or it is lost.
-void synchronizer::follow(size_t frames)
-{
-    while (d_track && d_pending.size() < frames && !d_loss.lost() && can_read(*d_track)) {
-        const frame_reading& frame = d_pending.emplace_back(read(*d_track));
-        d_loss.add(frame);
-        if (frame.evidence > 0) {
-            const track corrected = d_track->corrected(*d_track, frame.gradient);
-            if (std::abs(corrected.start() - d_track->start()) < largest_correction) {
-                d_track = corrected;
+    if (d_onset) {
+        const double onset = *std::exchange(d_onset, std::nullopt);
+        d_watched = std::max(d_watched, onset + 2 * onset_lead);
+        if (onset > d_time && d_effort.allows(priority::high)) {
+            const double balance = d_effort.balance();
+            d_newcomer = d_acquisition.at_onset(onset, d_last_track);
+            if (d_newcomer) {
+                d_effort.refund(balance);
             }
         }
-        d_track = d_track->advanced(symbols(1));
+        return;
+    }
+    const size_t hold = std::min<size_t>(16, d_format.length / 2);
+    const size_t count = d_format.length - hold;
+    d_onset = d_history.onset(d_watched, count, hold);
+    d_watched = d_onset.value_or(d_watched + static_cast<double>(count));
+}
+
+void synchronizer::greet_newcomer(found_frames& out)
+{
+    chain newcomer(d_format, *d_detector, *std::exchange(d_newcomer, std::nullopt));
+    newcomer.extend();
+    if (!begins_a_burst(newcomer)) {
+        return;
+    }
+    conclude(newcomer.frames[0].start(), out);
+    d_chain = std::move(newcomer);
+    deliver(1, out);
+}
+
+/// Data passes for four pilots too often. So only the silence before it proves a single frame.
+bool synchronizer::begins_a_burst(const chain& newcomer) const
+{
+    const frame_reading& frame = newcomer.frames[0];
+    // A stream that begins in the middle of a burst has no room for the rise of a first pulse.
+    if (frame.start() < std::max(d_time, onset_lead) || !is_sure(frame, {}, d_format.modulation) ||
+        newcomer.silence_before(0) < onset_llr) {
+        return false;
+    }
+    // Nor is it silence if the last frames only seem quiet since the gain has leapt.
+    constexpr size_t slots = 6;
+    const std::vector<double> before =
+        d_detector->powers(frame.where.advanced(-1.0 - slots), slots);
+    double power = 0;
+    for (const double each : before) {
+        power += each / slots;
+    }
+    return frame.start() > d_last_frame.start() + 3 * d_format.duration() || d_last_power == 0 ||
+           power < d_last_power / 2.5;
+}
+
+void synchronizer::review(found_frames& out)
+{
+    const double settled = d_time + hop();
+    const double horizon = d_history.revealed_until() - d_format.reach();
+    search(settled + hop(), horizon, out);
+    if (d_chain) {
+        check_carrier(starting_before(d_chain->frames, settled), horizon, out);
+        const size_t due = starting_before(d_chain->frames, settled);
+        const size_t confirmed = d_chain->confirmed(due).end;
+        deliver(std::min(confirmed, due), out);
+        if (confirmed > due) {
+            deliver_sure_frames(out);
+        } else {
+            d_chain.reset();
+        }
+    }
+    advance_to(settled);
+}
+
+/// Gives out all that can be confirmed of the frames that end before `horizon`.
+void synchronizer::conclude(double horizon, found_frames& out)
+{
+    // A search finds only the first of several bursts that share a frame grid.
+    for (double from = -never; from < d_time && d_time + d_format.duration() - 2 < horizon;) {
+        from = d_time;
+        search(horizon, horizon, out);
+        if (d_chain) {
+            const size_t read = d_chain->frames.size();
+            check_carrier(read - std::min(read, d_format.hop_frames()), horizon, out);
+            const double latest = horizon - d_format.duration() + 1;
+            deliver(std::min(d_chain->confirmed().end, starting_before(d_chain->frames, latest)),
+                    out);
+        }
     }
 }
 
-void synchronizer::drop_track()
+/// Lets each run of pilots that starts before `until` challenge the chain.
+void synchronizer::search(double until, double horizon, found_frames& out)
 {
-    d_track.reset();
-    d_pending.clear();
-    d_loss = {};
-}
-
-/// The first run that starts before `until`, proves itself and is better than the track's.
-std::optional<synchronizer::acquisition> synchronizer::search(double until)
-{
-    for (const candidate& run : d_detector->candidates(d_time)) {
-        const bool known = d_effort.recognises(run);
-        const priority rank = priority_of(run, known);
-        if (run.start > until || !d_effort.allows(rank)) {
+    const size_t confirmed = d_chain ? d_chain->confirmed(d_format.hop_frames()).end : 0;
+    const double confirmed_until =
+        confirmed > 0 ? d_chain->frames[confirmed - 1].start() + d_format.duration() : d_time;
+    for (const candidate& found : candidates(confirmed_until)) {
+        const std::optional<candidate> run = unexplained(found);
+        if (!run || run->first.start() > until) {
             continue;
         }
-        const double balance = d_effort.balance();
-        const std::vector<double> offsets = d_detector->carrier_offsets(run);
-        d_effort.spend(spectrum_cost * static_cast<double>(d_window));
-        std::optional<acquisition> found;
-        if (!offsets.empty() && !(rank == priority::low && is_tracked(run, offsets.front()))) {
-            found = verify(run, track(run.start, best_offset(run, offsets)));
+        const bool known = d_effort.recognises(*run);
+        if (d_effort.allows(known ? priority::middle : priority::high) &&
+            !challenge(*run,
+                       d_detector->carrier_offsets(*run, d_last_track.carrier_offset()),
+                       horizon,
+                       out)) {
+            d_effort.remember(*run);
         }
-        const bool strong =
-            found && std::any_of(found->frames.begin(), found->frames.end(), is_strong);
-        if (!strong) {
-            d_effort.remember(run);
+    }
+    d_on_trial = false;
+}
+
+/// Those near the carrier that is known, and those near the middle of any other spectrum.
+std::vector<candidate> synchronizer::candidates(double confirmed_until)
+{
+    const track& known = confirmed_until > d_time ? d_chain->frames[0].where : d_last_track;
+    track from(std::max(d_time, 0.0), known.carrier_offset());
+    from.mixer = known.mixer;
+    std::vector<candidate> found = d_detector->candidates(0, from);
+    const std::optional<double> roving = roving_carrier(confirmed_until);
+    if (roving && std::abs(*roving - from.carrier_offset()) > search_width) {
+        from = track(from.start(), *roving);
+        from.mixer = known.mixer;
+        for (candidate& run : d_detector->candidates(1, from)) {
+            found.push_back(std::move(run));
         }
-        if (found) {
-            if (!known || (strong && !d_track)) {
-                // A new burst is free, or a stream of short ones would be heard only in part.
-                d_effort.spend(d_effort.balance() - balance);
+    }
+    // Coloured noise, or a neighbour in the band, pulls the middle away from the carrier.
+    const bool baffled = roving && found.empty() && confirmed_until <= d_time;
+    d_sweeps = baffled ? d_sweeps + 1 : 0;
+    std::stable_sort(found.begin(), found.end(), [](const candidate& a, const candidate& b) {
+        return a.shown_at < b.shown_at || (a.shown_at == b.shown_at && a.score > b.score);
+    });
+    return found;
+}
+
+/// Where the second search should look, if there is a signal after `from`.
+std::optional<double> synchronizer::roving_carrier(double from)
+{
+    const double end = std::min(d_time + 3 * hop(), d_history.revealed_until());
+    const auto pieces = static_cast<size_t>(std::max(end - from, 0.0) / d_format.duration());
+    const std::optional<double> centre = d_history.centroid(from, d_format.length, pieces);
+    if (!centre) {
+        return std::nullopt;
+    }
+    constexpr size_t patience = 4; // reviews between two blind tries
+    if (d_sweeps > 0 && d_sweeps % patience == 0) {
+        constexpr auto places = static_cast<size_t>(2 * max_carrier_offset / sweep_step + 1.5);
+        return static_cast<double>(d_sweeps / patience % places) * sweep_step - max_carrier_offset;
+    }
+    // Each change of the carrier costs a whole search.
+    const double wanted = std::clamp(*centre, -max_carrier_offset, max_carrier_offset);
+    d_roving = std::abs(wanted - d_roving) > search_width ? wanted : d_roving;
+    return d_roving;
+}
+
+/// What is left of a candidate once the frames given out, and the chain's, are accounted for.
+std::optional<candidate> synchronizer::unexplained(candidate run) const
+{
+    const double length = d_format.duration();
+    const double start = run.first.start();
+    double explained_until = d_time;
+    const size_t confirmed = d_chain ? d_chain->confirmed(d_format.hop_frames()).end : 0;
+    if (confirmed > 0) {
+        const frame_run& frames = d_chain->frames;
+        const size_t first = starting_before(frames, start - length / 2);
+        if (on_one_grid(
+                frames[std::min(first, confirmed - 1)].start(), start, length, same_timing)) {
+            explained_until = frames[confirmed - 1].start() + length / 2;
+        } else {
+            // The chain's own pilots also fit in part a few symbols off, but never better.
+            double score = 0;
+            for (size_t index = first; index < std::min(first + run.frames, confirmed); ++index) {
+                score += frames[index].pilot_score - chance_pilot_score;
             }
-            return found;
-        }
-    }
-    return std::nullopt;
-}
-
-priority synchronizer::priority_of(const candidate& run, bool known) const
-{
-    const priority by_novelty = known ? priority::middle : priority::high;
-    if (d_pending.empty()) {
-        return by_novelty;
-    }
-    if (!is_on_track(run)) {
-        // The track's own pilots also fit in part a few symbols off, but never better.
-        const double from = run.start - symbols(1) / 2;
-        const bool rival = run.score > pilot_excess(d_pending, from, d_time + symbols(d_window));
-        return rival ? priority::high : priority::low;
-    }
-    // A slip that is too small for the search to see still shows as a fall in the evidence.
-    const double mean = total_evidence(d_pending) / static_cast<double>(d_pending.size());
-    return mean < d_usual_evidence - lock_llr_threshold / 4 ? by_novelty : priority::low;
-}
-
-bool synchronizer::is_on_track(const candidate& run) const
-{
-    return !d_pending.empty() && on_one_grid(d_pending[d_pending.size() / 2].start,
-                                             run.start,
-                                             symbols(1),
-                                             1.0 / steps_per_symbol);
-}
-
-/// Whether verifying a candidate would only find the track again.
-bool synchronizer::is_tracked(const candidate& run, double carrier_offset) const
-{
-    return d_track && is_on_track(run) &&
-           std::abs(carrier_offset - d_track->carrier_offset()) * pi * symbols(1) < same_carrier;
-}
-
-/// The offset at which the candidate's data fits the constellation best.
-double synchronizer::best_offset(const candidate& run, const std::vector<double>& offsets)
-{
-    if (offsets.size() == 1) {
-        return offsets.front();
-    }
-    std::vector<double> fits(offsets.size());
-    for (size_t rank = 0; rank < offsets.size(); ++rank) {
-        for (const size_t frame : run.likely) {
-            fits[rank] += read(track(run.start + symbols(frame), offsets[rank])).data_evidence;
-        }
-    }
-    return offsets[std::max_element(fits.begin(), fits.end()) - fits.begin()];
-}
-
-/// Reads up to a window of frames, and corrects their track until it settles.
-std::optional<synchronizer::acquisition> synchronizer::verify(const candidate& run,
-                                                              const track& first_guess)
-{
-    track where = first_guess;
-    for (size_t pass = 1;; ++pass) {
-        frame_run frames = read_run(where, run.frames_to_show);
-        const size_t first = first_frame(frames);
-        frames.erase(frames.begin(), frames.begin() + static_cast<std::ptrdiff_t>(first));
-        frames.resize(verified_frames(frames));
-        if (frames.empty()) {
-            return std::nullopt;
-        }
-        track_gradient gradient;
-        for (size_t index = 0; index < frames.size(); ++index) {
-            gradient.add(frames[index].gradient, symbols(first + index));
-        }
-        const track tried = std::exchange(where, first_guess.corrected(where, gradient));
-        const auto moved = [&](const track& from) {
-            return vector3{ std::abs(where.start() - from.start()),
-                            std::abs(where.clock_error() - from.clock_error()) * symbols(d_window),
-                            std::abs(where.carrier_offset() - from.carrier_offset()) * pi *
-                                symbols(1) };
-        };
-        if (!(moved(first_guess)[0] + moved(first_guess)[1] < largest_correction)) {
-            return std::nullopt;
-        }
-        const vector3 change = moved(tried);
-        const bool last =
-            pass == most_passes || *std::max_element(change.begin(), change.end()) < settled;
-        if (total_evidence(frames) < acquisition_llr_threshold || !beats_track(frames)) {
-            if (last || pass >= most_failed_passes) {
+            if (run.score < score) {
                 return std::nullopt;
             }
-        } else if (last) {
-            for (size_t index = 0; index < frames.size(); ++index) {
-                frames[index].start = where.time_of(symbols(first + index));
-            }
-            const track next = where.advanced(symbols(first + frames.size()));
-            return acquisition{ std::move(frames), next };
         }
     }
-}
-
-/// Up to a window of frames. From `least` frames on, it stops where the run has clearly ended.
-frame_run synchronizer::read_run(const track& first, size_t least)
-{
-    frame_run frames;
-    loss_detector loss;
-    for (track where = first; frames.size() < d_window && !loss.lost() && can_read(where);
-         where = where.advanced(symbols(1))) {
-        frames.push_back(read(where));
-        if (frames.size() >= least) {
-            loss.add(frames.back());
+    const auto skipped =
+        static_cast<size_t>(std::ceil(std::max(explained_until - start, 0.0) / length));
+    std::vector<size_t> likely;
+    for (const size_t frame : run.likely) {
+        if (frame >= skipped && likely.size() < 2 * d_format.hop_frames()) {
+            likely.push_back(frame - skipped);
         }
     }
-    return frames;
+    if (likely.size() < (skipped > 0 ? 3 : 1)) {
+        return std::nullopt;
+    }
+    run.first = run.first.advanced(static_cast<double>(skipped) * length);
+    run.frames -= skipped;
+    run.likely = std::move(likely);
+    return run;
 }
 
-/// Whether frames on a new track fit better than those on the present one, over their own time.
-bool synchronizer::beats_track(const frame_run& frames)
+/// Pilots still fit at a carrier that ruins the data. So the spectrum of a hop of the chain's
+/// frames, from `first` on, must agree with the carrier at which they were read.
+void synchronizer::check_carrier(size_t first, double horizon, found_frames& out)
 {
-    const double from = frames.front().start - symbols(1) / 2;
-    const double until = frames.back().start + symbols(1) / 2;
-    follow(static_cast<size_t>(std::lround((until - d_time) / symbols(1))));
-    return total_fit(frames, from, until) > total_fit(d_pending, from, until) + replacement_margin;
-}
-
-bool synchronizer::can_read(const track& where) const
-{
-    const double last_peak = where.time_of(symbols(1) - 1);
-    return where.start() > d_time - 1 && last_peak < std::min(d_end, d_horizon);
-}
-
-frame_reading synchronizer::read(const track& where)
-{
-    ++d_readings;
-    d_effort.spend(1);
-    return d_detector->read(where);
-}
-
-void synchronizer::deliver_pending(size_t count, found_frames& out)
-{
-    if (d_track && count > 0) {
-        d_last_track = *d_track;
-        deliver(d_pending, count, out);
-        d_pending.erase(d_pending.begin(), d_pending.begin() + static_cast<std::ptrdiff_t>(count));
+    const frame_run& frames = d_chain->frames;
+    const size_t end = std::min(first + d_format.hop_frames(), frames.size());
+    candidate run;
+    for (size_t index = first; index < end; ++index) {
+        if (frames[index].pilot_score > chance_pilot_score) {
+            run.likely.push_back(index - first);
+        }
+    }
+    if (2 * run.likely.size() < d_format.hop_frames()) {
+        return;
+    }
+    run.first = frames[first].where;
+    run.frames = end - first;
+    const std::vector<double> offsets =
+        d_detector->carrier_offsets(run, frames[end - 1].where.carrier_offset());
+    const auto is_near = [&](size_t index) {
+        const double error = offsets.front() - frames[index].where.carrier_offset();
+        return std::abs(error) * pi * d_format.duration() < same_carrier;
+    };
+    if (!offsets.empty() && !(is_near(first) && is_near(end - 1)) &&
+        d_effort.allows(priority::middle)) {
+        challenge(run, offsets, horizon, out);
+        d_on_trial = false;
     }
 }
 
-/// Puts out the first frames, except those that hold no more than the noise that the others show.
-void synchronizer::deliver(const frame_run& frames, size_t count, found_frames& out)
+/// Reads a candidate's frames, and lets them take over if they prove themselves and are better.
+bool synchronizer::challenge(const candidate& run,
+                             const std::vector<double>& offsets,
+                             double horizon,
+                             found_frames& out)
 {
-    const double noise = typical_noise(frames, count);
+    const double balance = d_effort.balance();
+    const std::optional<track> first = d_acquisition.of_run(run, offsets, d_last_track);
+    if (!first) {
+        return false;
+    }
+    chain rival(d_format, *d_detector, *first);
+    rival.extend_until(horizon);
+    rival.extend_back(d_time);
+    const chain none(d_format, *d_detector, track());
+    const std::optional<junction> joint = (d_chain ? *d_chain : none).junction_with(rival);
+    if (!joint || rival.frames[joint->taken.first].start() < d_time ||
+        is_foreign(rival.frames, joint->taken.first, joint->taken.end, d_format.modulation) ||
+        is_off_centre(rival.frames, joint->taken.first, joint->taken.end)) {
+        return false;
+    }
+    rival.drop(joint->taken.first);
+    const bool proven = !d_on_trial || joint->kept.evidence >= acquisition_llr;
+    if (d_chain && joint->seamless) {
+        const auto kept = d_chain->frames.begin() + static_cast<std::ptrdiff_t>(joint->kept.end);
+        rival.frames.insert(rival.frames.begin(), d_chain->frames.begin(), kept);
+        rival.usual = d_chain->usual;
+    } else if (d_chain && proven) {
+        deliver(joint->kept.end, out);
+    }
+
+    const auto frames = static_cast<double>(joint->taken.end - joint->taken.first);
+    if (joint->taken.evidence > lock_llr_threshold / 4 * frames) {
+        d_effort.refund(balance);
+    }
+    d_chain = std::move(rival);
+    d_on_trial = !joint->seamless || d_on_trial;
+    return true;
+}
+
+void synchronizer::deliver_sure_frames(found_frames& out)
+{
+    deliver(surely_confirmed(d_chain->frames, d_chain->usual, d_format.modulation), out);
+}
+
+/// Gives out the chain's first frames, except those that are silent or ruined.
+void synchronizer::deliver(size_t count, found_frames& out)
+{
+    if (count == 0) {
+        return;
+    }
+    frame_run& frames = d_chain->frames;
+    signal_levels& usual = d_chain->usual;
+    const bool all_sure = frames.size() == 1 && is_sure(frames[0], usual, d_format.modulation);
+    const std::vector<bool> silent = silent_frames(frames, all_sure ? 0 : d_chain->silence());
+    const signal_levels typical =
+        usual.power > 0 ? usual : typical_levels(frames, 0, frames.size());
     for (size_t index = 0; index < count; ++index) {
-        const frame_reading& frame = frames[index];
-        if (is_strong(frame) || frame.power > 2 * noise) {
-            out.positions.push_back(frame.start * static_cast<double>(d_rate));
-            out.symbols.insert(out.symbols.end(), frame.data.begin(), frame.data.end());
-            out.variances.push_back(frame.variance);
+        frame_reading& frame = frames[index];
+        const bool continued = frame.start() < d_last_frame.start() + 2.5 * d_format.duration();
+        if (!silent[index] && continued && usual.power > 0 && index + 1 < frames.size()) {
+            const frame_reading& later = frames[std::min(index + 2, frames.size() - 1)];
+            if (later.evidence() > 0 && d_effort.allows(priority::middle)) {
+                mend_mixer_step(d_format, *d_detector, d_last_frame, later.where, frame);
+            }
         }
-        d_usual_evidence += (frame.evidence - d_usual_evidence) / static_cast<double>(d_window);
+        if (silent[index] || is_ruined(frames, index, typical, d_format.modulation)) {
+            continue;
+        }
+        d_arbiter.settle(d_format, frame, index + 1 < frames.size() ? &frames[index + 1] : nullptr);
+        out.positions.push_back(frame.start() * rate());
+        out.symbols.insert(out.symbols.end(), frame.data.begin(), frame.data.end());
+        out.variances.push_back(frame.variance);
+        usual.add(frame);
+        d_last_frame = frame.where;
+        d_last_power = frame.power;
     }
-    // Lost samples bring the next frame forward, into the last one.
-    advance_to(frames[count - 1].start + static_cast<double>(d_pilots));
+    d_last_track = count < frames.size() ? frames[count].where : d_chain->next;
+    const double end = frames[count - 1].start() + d_format.duration();
+    d_chain->drop(count);
+    advance_to(end - overlap);
+    // A burst needs some silence before it, so none is looked for while sure frames follow.
+    d_watched = std::max(d_watched, end + d_format.reach() - overlap);
 }
 
 void synchronizer::advance_to(double time)
 {
-    time = std::max(time, d_time + 1);
-    d_effort.pass(time - d_time);
-    d_time = time;
+    d_effort.pass(std::max(time - d_time, 0.0));
+    d_time = std::max(time, d_time);
 }
 
 } // namespace gr::onebit::dsp::radio

@@ -3,11 +3,10 @@
 // From one user's samples to its frames.
 #pragma once
 
+#include "dsp/radio/acquisition.h"
+#include "dsp/radio/chain.h"
 #include "dsp/radio/effort.h"
-#include "dsp/radio/evidence.h"
-
-#include <limits>
-#include <optional>
+#include "dsp/radio/repair.h"
 
 namespace gr::onebit::dsp::radio {
 
@@ -18,77 +17,85 @@ struct found_frames {
     std::vector<float> variances;             ///< [frame], of the noise on those
 };
 
-/// It searches until frames prove themselves, and then reads each frame once, along a track. While
-/// they are weak, the search runs beside the track and may replace it with a better one.
+/// It reads each frame once, along a track, and gives it out at once if it is sure of it. Two tasks
+/// fall due only while it is not. One watches for the onset of a strong burst. The other reviews
+/// three hops of frames together: it searches them for pilots, lets a better track take over, and
+/// gives out what the first hop holds.
 ///
-/// Every step looks at a fixed stretch of the signal, so the result does not depend on how the
-/// samples are cut.
+/// Each task falls due at a fixed time and sees no later sample, so the result does not depend on
+/// how the samples are cut.
 class synchronizer
 {
 public:
     /// Throws std::invalid_argument if the format's sizes do not fit together.
     explicit synchronizer(const frame_format& format);
+    synchronizer(const synchronizer&) = delete;
+    synchronizer& operator=(const synchronizer&) = delete;
 
     /// Takes more samples, and returns the frames that they confirm.
     found_frames push(const std::complex<float>* samples, std::size_t count);
+    /// Returns the whole frames that silence would confirm if it came now. More samples may follow.
+    found_frames flush();
     /// Returns the remaining whole frames. No samples may follow.
     found_frames finish();
 
-    bool locked() const { return d_track.has_value(); }
+    bool locked() const { return d_chain && !d_chain->lost(); }
     /// As it was when frames were last confirmed.
     const track& last_track() const { return d_last_track; }
     /// No frame still to come starts before this input sample.
-    double earliest_position() const { return (d_time - 1) * static_cast<double>(d_rate); }
-    std::size_t held_samples() const { return d_detector->held_symbols() * d_rate; }
-    /// How often a frame has been fitted, which is most of the work.
-    std::size_t readings() const { return d_readings; }
+    double earliest_position() const { return d_time * rate(); }
+    std::size_t held_samples() const { return d_history.size(); }
+    /// Its work so far, counted in fits of a frame. That leaves out the search for pilots.
+    std::size_t readings() const { return static_cast<std::size_t>(d_detector->work()); }
 
 private:
-    /// A candidate that has passed its verification.
-    struct acquisition {
-        frame_run frames; ///< the confirmed ones
-        track next;       ///< of the frame after them
-    };
+    void check_open() const;
+    found_frames drain(double slack);
+    bool run_next_task(double slack, found_frames& out);
 
-    void take(const std::complex<float>* samples, std::size_t count, found_frames& out);
-    bool step(found_frames& out);
-    bool look_ahead(std::size_t frames);
-    void step_in_doubt(found_frames& out);
-    void follow(std::size_t frames);
-    void drop_track();
-    std::optional<acquisition> search(double until);
-    std::optional<acquisition> verify(const candidate& run, const track& first_guess);
-    frame_run read_run(const track& first, std::size_t least);
-    double best_offset(const candidate& run, const std::vector<double>& offsets);
-    priority priority_of(const candidate& run, bool known) const;
-    bool is_on_track(const candidate& run) const;
-    bool is_tracked(const candidate& run, double carrier_offset) const;
-    bool beats_track(const frame_run& frames);
-    bool can_read(const track& where) const;
-    frame_reading read(const track& where);
-    void deliver_pending(std::size_t count, found_frames& out);
-    void deliver(const frame_run& frames, std::size_t count, found_frames& out);
+    void follow(found_frames& out);
+    void watch_for_onset();
+    void greet_newcomer(found_frames& out);
+    bool begins_a_burst(const chain& newcomer) const;
+
+    void review(found_frames& out);
+    void conclude(double horizon, found_frames& out);
+    void search(double until, double horizon, found_frames& out);
+    std::vector<candidate> candidates(double confirmed_until);
+    std::optional<double> roving_carrier(double from);
+    std::optional<candidate> unexplained(candidate run) const;
+    void check_carrier(std::size_t first, double horizon, found_frames& out);
+    bool challenge(const candidate& run,
+                   const std::vector<double>& offsets,
+                   double horizon,
+                   found_frames& out);
+
+    void deliver_sure_frames(found_frames& out);
+    void deliver(std::size_t count, found_frames& out);
     void advance_to(double time);
-    double symbols(std::size_t frames) const { return static_cast<double>(frames * d_length); }
+    double rate() const { return static_cast<double>(d_format.samples_per_symbol); }
+    double hop() const { return static_cast<double>(d_format.hop_frames()) * d_format.duration(); }
 
-    std::size_t d_length;
-    std::size_t d_pilots;
-    std::size_t d_rate;
-    std::size_t d_window;       // in frames
-    std::size_t d_filter_delay; // in samples
+    frame_format d_format;
+    sample_history d_history;
     std::unique_ptr<detector> d_detector;
+    acquisition d_acquisition;
     effort d_effort;
+    phase_arbiter d_arbiter;
 
-    std::size_t d_received = 0;
-    double d_end = std::numeric_limits<double>::infinity(); // of the stream, once that is known
-    double d_time = 0;                                      // all before it is dealt with
-    double d_horizon = 0;         // no frame that ends later may be read yet
-    std::optional<track> d_track; // of the frame after the pending ones
-    frame_run d_pending;          // read, but not yet confirmed
-    loss_detector d_loss;
-    double d_usual_evidence = 0; // of a frame, lately
+    bool d_ended = false;
+    double d_flushed = 0; // the end of the samples when that was last done
+    double d_time;        // no frame that is still to come starts earlier
+    std::optional<chain> d_chain;
+    bool d_on_trial = false;         // it has been found in the search that is still going on
+    double d_watched = 0;            // there is no onset before this
+    std::optional<double> d_onset;   // awaits its frame's samples
+    std::optional<track> d_newcomer; // awaits those that close its frame
     track d_last_track;
-    std::size_t d_readings = 0;
+    track d_last_frame; // that was given out
+    double d_last_power = 0;
+    double d_roving = 0;      // the carrier of the second search
+    std::size_t d_sweeps = 0; // how often that has been set blindly
 };
 
 } // namespace gr::onebit::dsp::radio

@@ -3,6 +3,8 @@
 // Following the frames' timing and carrier with a Kalman filter.
 #pragma once
 
+#include "dsp/radio/distortion.h"
+
 #include <array>
 
 namespace gr::onebit::dsp::radio {
@@ -37,15 +39,22 @@ public:
     /// When the symbol `slot` after the first pilot peaks.
     double time_of(double slot) const { return start() + slot * (1 + clock_error()); }
 
-    /// The prediction for the frame that starts `symbols` later.
+    /// The prediction for the frame that starts `symbols` later, or earlier.
     track advanced(double symbols) const;
 
     /// This prediction, joined with a gradient that was measured on `tried`.
     track corrected(const track& tried, const track_gradient& gradient) const;
 
+    /// Joined with the gradient of its own frame. Gradients that are larger or more persistent than
+    /// it expects make it less sure of itself, so that it follows a step.
+    track followed(const track_gradient& gradient) const;
+
+    distortion mixer;
+
 private:
     vector3 d_state;
     matrix3 d_covariance{};
+    vector3 d_trend{}; // of recent innovations, in standard deviations
 };
 
 } // namespace gr::onebit::dsp::radio

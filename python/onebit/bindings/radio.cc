@@ -121,6 +121,10 @@ void bind_radio(py::module_& module)
                  return self.to_arrays(
                      self.with([&](synchronizer& inner) { return inner.push(first, count); }));
              })
+        .def("flush",
+             [](shared_synchronizer& self) {
+                 return self.to_arrays(self.with(&synchronizer::flush));
+             })
         .def("finish",
              [](shared_synchronizer& self) {
                  return self.to_arrays(self.with(&synchronizer::finish));
@@ -138,6 +142,6 @@ void bind_radio(py::module_& module)
         .def("readings",
              [](shared_synchronizer& self) { return self.with(&synchronizer::readings); });
     module.def("tag_regularly", &tag_regularly);
-    module.attr("STEPS_PER_SYMBOL") = radio::steps_per_symbol;
+    module.attr("PULSE_STEPS") = radio::pulse_steps;
     module.attr("MAX_CARRIER_OFFSET") = radio::max_carrier_offset;
 }

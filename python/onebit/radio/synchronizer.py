@@ -35,7 +35,8 @@ class Synchronizer:
     """Find, follow and equalise the frames of `pilot_inserter` in pulse-shaped samples.
 
     It searches until frames prove themselves, follows them, and searches again from the last good
-    frame when they stop. The result does not depend on how the samples are cut.
+    frame when they stop. A strong frame comes out as soon as its pulses are in; weak ones wait for
+    later samples, or for `flush`. The result of `push` does not depend on how the samples are cut.
     """
 
     def __init__(
@@ -56,12 +57,19 @@ class Synchronizer:
         rate = check_integer(
             "samples_per_symbol", pulse.samples_per_symbol, 2, MAX_SAMPLES_PER_SYMBOL
         )
-        taps = pulse.taps(_native.STEPS_PER_SYMBOL)
+        taps = pulse.taps(_native.PULSE_STEPS)
         self._native = _native.synchronizer(bits, length, known, rate, taps)
 
     def push(self, samples: ArrayLike) -> Frames:
         """Take more samples, and return the frames that they confirm. NaN counts as 0."""
         return Frames(*self._native.push(np.asarray(samples, np.complex64)))
+
+    def flush(self) -> Frames:
+        """Return the whole frames that silence would confirm if it came now.
+
+        The stream may go on afterwards, even in the middle of a frame, and no frame comes twice.
+        """
+        return Frames(*self._native.flush())
 
     def finish(self) -> Frames:
         """Return the remaining whole frames of a stream that has ended."""
