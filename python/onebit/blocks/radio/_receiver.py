@@ -184,7 +184,7 @@ class radio_receiver(GeneralBlock):
     def _flush(self) -> Frames:
         self._dry_at = math.inf
         self.gateway.set_blkd_input_timer_value(_IDLE_MS)
-        return getattr(self._synchronizer, "flush", lambda: self._synchronizer.push([]))()
+        return self._synchronizer.flush()
 
     def _queue(self, frames: Frames) -> None:
         self._waiting, self._sent = frames, 0
