@@ -27,6 +27,7 @@ from ._frame_tags import FRAME_TAG, FrameTags, FrameTiming
 _DRY_MS = 50  # without samples, after which the frames so far are decided
 _IDLE_MS = 250  # GNU Radio's own pause between looks at an empty input
 _OFDM_LEAST_ROOM = 1024  # output items for a call, which spares ten calls of `forecast` in each
+_INPUT_SAMPLES = (1 << 16) - 1  # of room, so that a receiver under load gets them in few calls
 _SNR_FRAMES = 16
 _MISSED_FRAMES = 4  # in a row, after which a track that is still held counts as no lock
 _RX_BURST_END = pmt.intern("rx_eob")
@@ -112,6 +113,7 @@ class radio_receiver(GeneralBlock):
         streams.require(samples_per_symbol=self._pulse.samples_per_symbol)
         if self._grid is None:
             streams.advise(rolloff=self._pulse.rolloff)
+        streams.reserve(0, _INPUT_SAMPLES)
         return streams.passed_on(None, modulation=name, pilots=0)
 
     def on_start(self) -> None:
