@@ -268,3 +268,21 @@ def test_any_mix_of_bursts_is_framed_alike_however_it_is_cut(bursts, pilots, dat
     assert [(entry.offset, pmt.to_python(entry.value)) for entry in tags] == expected
     assert len(frames) == slot
     np.testing.assert_array_equal(frames[kept], symbols)
+
+
+@pytest.mark.parametrize("chunk", [None, 1024])  # which cuts frames
+def test_ofdm_frames_come_with_their_soft_bits_and_positions(chunk):
+    labels = random_labels(20 * DATA[GRID])
+    heard, _ = transmit(labels, [], GRID)
+    samples = with_noise(np.pad(heard, (500, 0)))
+    _, _, (soft, tags) = run([source(samples), receiver(GRID)], "cuf", chunk)
+    np.testing.assert_array_equal(soft > 0, QAM.bits(labels[:, 1]))
+    positions = 500 + SYMBOLS * GRID.symbol_length * np.arange(20)
+    expected = [(n * DATA[GRID], pytest.approx(at, abs=0.1)) for n, at in enumerate(positions)]
+    assert values(tags, "onebit_frame") == expected
+
+
+def test_ofdm_samples_must_not_be_pulse_shaped():
+    chain = [source(np.ones(9, np.complex64)), onebit.radio_transmitter(1), receiver(GRID)]
+    with pytest.raises(ValueError, match="samples_per_symbol is 2 in radio_transmitter"):
+        run(chain)
