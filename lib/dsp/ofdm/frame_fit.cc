@@ -18,6 +18,7 @@ constexpr size_t segments = 4; // before a gain step, the two symbols that may h
 // In nats
 constexpr double least_opening_evidence = 4;
 constexpr double timing_jump_cost = 7;
+constexpr double free_fit_evidence = 7;
 constexpr double recurring_pilots_evidence = 15;
 
 /// A symbol whose mean square error would grow by more is ruined.
@@ -203,11 +204,15 @@ bool frame_fit::search_timing()
                 for (size_t symbol = 0; symbol < symbols; ++symbol) {
                     d_line[symbol] = start + line[symbol];
                 }
-                // Less what noise and the search explain
-                d_stripped_snr = std::max((energy - std::sqrt(last)) / (last + 1) - 1, 0.0);
+                d_stripped_excess = energy - static_cast<double>(symbols);
             }
         }
     }
+    // The search itself explains some of the excess, and noise leaves room for only so much.
+    const double most =
+        static_cast<double>(d_spectrum.used_count()) *
+        std::exp(-square(d_format.scheme.symmetry()) * d_found.noise * (as_before ? 0.25 : 0.15));
+    d_stripped_snr = std::clamp((d_stripped_excess - std::sqrt(last)) / (last + 1), 0.0, most);
     const double shift = static_cast<double>(d_line[0]) * d_bin_width;
     if (square(shift) > 9 * d_guess.position.variance + square(d_bin_width)) {
         d_guess.position.variance = 9 * square(shift);
@@ -252,19 +257,22 @@ bool frame_fit::refine(bool last)
         all.error += sums.error;
         all.doubt += sums.doubt;
         all.energy += sums.energy;
-        all.turn_square += sums.turn_square;
+        all.turn_square += symbol < d_format.pilot_symbols ? 0 : sums.turn_square;
         matches[d_segments[symbol]] += sums.match;
         energies[d_segments[symbol]] += sums.energy;
     }
 
     // The scores' own spread tells the information, which known symbols would bound.
-    const double usual_square = all.turn_square / static_cast<double>(symbols);
+    const double usual_square =
+        all.turn_square /
+        static_cast<double>(std::max<size_t>(symbols - d_format.pilot_symbols, 1));
     std::vector<belief<double>> phases(symbols);
     std::vector<double> information(symbols);
     for (size_t symbol = 0; symbol < symbols; ++symbol) {
         const symbol_sums& sums = d_sums[symbol];
         const double most = 2 * sums.energy / noise;
-        const double spread = 2 * (sums.turn_square + usual_square) / square(noise);
+        const double other = symbol < d_format.pilot_symbols ? sums.turn_square : usual_square;
+        const double spread = 2 * (sums.turn_square + other) / square(noise);
         information[symbol] = std::clamp(spread, 1e-3 * most, most) + 1e-6;
         phases[symbol] = { d_path.phases[symbol] + 2 * sums.turn / noise / information[symbol],
                            1 / information[symbol] };
@@ -410,7 +418,9 @@ double frame_fit::pilots_evidence() const
     for (const symbol_sums& sums : d_sums) {
         total += sums.pilots;
     }
-    return total;
+    // Unless the data fixes the timing and the phase, these were chosen to suit the pilots.
+    const double of_data = d_stripped_excess - 3 * std::sqrt(static_cast<double>(d_format.symbols));
+    return total - std::clamp(free_fit_evidence - of_data, 0.0, free_fit_evidence);
 }
 
 /// The mean square error that slips of the phase and faults add to each symbol.

@@ -73,6 +73,7 @@ private:
     std::vector<cfloat> d_delays;       ///< [symbols][bins]: those sums for each timing error
     std::vector<std::ptrdiff_t> d_line; ///< each symbol's bin
     double d_stripped_snr = 0;          ///< of the sums there
+    double d_stripped_excess = 0;       ///< their energy beyond that of noise
 
     std::vector<symbol_sums> d_sums;
     std::vector<cfloat> d_z;         ///< [symbols][columns]
