@@ -9,7 +9,7 @@ namespace gr::onebit::dsp::ofdm {
 namespace {
 
 // For each symbol. A sound frame is taken for a ruined one about as rarely as a fault begins.
-constexpr double begin_chance = 3e-5;
+constexpr double begin_chance = 5e-5;
 constexpr double end_chance = 0.1;
 constexpr double certain = 1e30;
 
@@ -17,19 +17,17 @@ constexpr double least_step_evidence = 9;
 
 } // namespace
 
-void damage_odds::consider(const std::vector<double>& evidence)
+void damage_odds::consider(const std::function<double(size_t)>& evidence)
 {
-    const auto ratio = [&](size_t symbol) {
-        return std::exp(std::clamp(evidence[symbol], -60.0, 60.0));
-    };
     double before = 0;
     for (size_t symbol = 0; symbol < d_odds.size(); ++symbol) {
-        before = d_begun[symbol] = std::min((before + begin_chance) * ratio(symbol), certain);
+        d_ratios[symbol] = std::exp(std::clamp(evidence(symbol), -60.0, 60.0));
+        before = d_begun[symbol] = std::min((before + begin_chance) * d_ratios[symbol], certain);
     }
     double after = 1;
     for (size_t symbol = d_odds.size(); symbol-- > 0;) {
         d_odds[symbol] += d_begun[symbol] * after;
-        after = std::min(after * ratio(symbol) + end_chance, certain);
+        after = std::min(after * d_ratios[symbol] + end_chance, certain);
     }
 }
 
@@ -53,6 +51,13 @@ std::optional<size_t> find_gain_step(const std::vector<double>& powers, size_t s
         }
     }
     return found;
+}
+
+double gain_step_error(double before, double own, double after)
+{
+    const double share = std::clamp((own - before) / (after - before + 1e-20), 0.0, 1.0);
+    const double step = std::sqrt(after) - std::sqrt(before);
+    return share * (1 - share) * square(step / (std::sqrt(before) + share * step));
 }
 
 } // namespace gr::onebit::dsp::ofdm

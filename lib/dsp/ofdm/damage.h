@@ -5,6 +5,7 @@
 
 #include "dsp/ofdm/frame_format.h"
 
+#include <functional>
 #include <optional>
 
 namespace gr::onebit::dsp::ofdm {
@@ -13,19 +14,24 @@ namespace gr::onebit::dsp::ofdm {
 class damage_odds
 {
 public:
-    explicit damage_odds(size_t symbols) : d_odds(symbols), d_begun(symbols) {}
+    explicit damage_odds(size_t symbols) : d_odds(symbols), d_begun(symbols), d_ratios(symbols) {}
 
-    /// `evidence` is each symbol's log-likelihood with the fault, over that without it.
-    void consider(const std::vector<double>& evidence);
+    /// `evidence(symbol)` is its log-likelihood with the fault, over that without it.
+    void consider(const std::function<double(size_t)>& evidence);
 
     double operator[](size_t symbol) const { return d_odds[symbol]; }
 
 private:
     std::vector<double> d_odds;
     std::vector<double> d_begun;
+    std::vector<double> d_ratios;
 };
 
 /// The first symbol after a step in the `powers`, each of which is a mean over `subcarriers`.
 std::optional<size_t> find_gain_step(const std::vector<double>& powers, size_t subcarriers);
+
+/// The mean square error that a step within a symbol spreads over its subcarriers, from its `own`
+/// power and those on either side.
+double gain_step_error(double before, double own, double after);
 
 } // namespace gr::onebit::dsp::ofdm

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/ofdm/frame_fit.h"
 
-#include "dsp/ofdm/damage.h"
-
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -18,8 +16,9 @@ constexpr size_t segments = 4; // before a gain step, the two symbols that may h
 // In nats
 constexpr double least_opening_evidence = 4;
 constexpr double timing_jump_cost = 7;
-constexpr double free_fit_evidence = 7;
-constexpr double recurring_pilots_evidence = 15;
+constexpr double free_fit_evidence = 7; // half of it for a frame like the last
+constexpr double gain_rise_cost = 8;
+constexpr double recurring_pilots_evidence = 13;
 
 /// A symbol whose mean square error would grow by more is ruined.
 constexpr double most_doubt = 0.5;
@@ -70,13 +69,23 @@ bool frame_fit::run(const track& guess, const oscillator_odds& odds)
     }
     unwrap_phases(odds);
     for (int round = 1; !refine(round == most_refinements); ++round) {
+        if (round >= 3 && pilots_evidence() < -free_fit_evidence) {
+            return false;
+        }
     }
     const double per_step = static_cast<double>(d_format.fft_size) /
                             (full_turn * static_cast<double>(d_format.symbol_length()));
     d_found.carrier = { guess.carrier.mean + per_step * d_smoothed.step.mean,
                         square(per_step) * d_smoothed.step.variance };
     refine_dc();
-    return true;
+    // Data that is none of ours fits only as noise, more of it than the pilots have.
+    if (d_found.noise > 3 * d_opening_noise && stripped_evidence() < free_fit_evidence) {
+        return false;
+    }
+    // Wrong pilots can hold the fit at a noise that the stripped data belies.
+    const double stripped_snr = d_stripped_excess / static_cast<double>(d_format.symbols);
+    return d_found.noise < most_noise / 2 &&
+           stripped_snr < 3 + 2 * most_stripped_snr(0.75 * d_found.noise);
 }
 
 symbol_view frame_fit::view(size_t symbol) const
@@ -163,7 +172,7 @@ bool frame_fit::search_timing()
     if (pilot_evidence(share, d_format.opening_columns.size()) < least_opening_evidence) {
         return false;
     }
-    const double noise = std::clamp(1.1 * (1 / share - 1), 1e-3, most_noise);
+    const double noise = d_opening_noise = std::clamp(1.1 * (1 / share - 1), 1e-3, most_noise);
     const bool as_before = d_guess.noise > noise / 2.5 && d_guess.noise < noise * 2.5;
     d_found.noise = as_before ? d_guess.noise : noise;
     strip_all();
@@ -209,9 +218,7 @@ bool frame_fit::search_timing()
         }
     }
     // The search itself explains some of the excess, and noise leaves room for only so much.
-    const double most =
-        static_cast<double>(d_spectrum.used_count()) *
-        std::exp(-square(d_format.scheme.symmetry()) * d_found.noise * (as_before ? 0.25 : 0.15));
+    const double most = most_stripped_snr(d_found.noise * (as_before ? 1 : 0.6));
     d_stripped_snr = std::clamp((d_stripped_excess - std::sqrt(last)) / (last + 1), 0.0, most);
     const double shift = static_cast<double>(d_line[0]) * d_bin_width;
     if (square(shift) > 9 * d_guess.position.variance + square(d_bin_width)) {
@@ -222,12 +229,19 @@ bool frame_fit::search_timing()
     return true;
 }
 
+double frame_fit::most_stripped_snr(double noise) const
+{
+    return static_cast<double>(d_spectrum.used_count()) *
+           std::exp(-square(d_format.scheme.symmetry()) * noise / 3);
+}
+
 void frame_fit::unwrap_phases(const oscillator_odds& odds)
 {
     std::vector<phase_clue> clues(d_format.symbols);
     for (size_t symbol = 0; symbol < clues.size(); ++symbol) {
         clues[symbol].data =
             2 * std::sqrt(d_stripped_snr) * cdouble(stripped(symbol, d_line[symbol]));
+        clues[symbol].prefix = d_spectrum.prefix_clue(symbol);
         if (symbol < d_format.pilot_symbols) {
             clues[symbol].pilots = 2 / d_found.noise * match_pilots(d_format, view(symbol));
         }
@@ -262,18 +276,27 @@ bool frame_fit::refine(bool last)
         energies[d_segments[symbol]] += sums.energy;
     }
 
-    // The scores' own spread tells the information, which known symbols would bound.
+    // The scores' own spread tells the information. Known symbols would give the most, and so do
+    // decisions without doubt.
+    const double doubt = all.doubt / (all.error + 1e-20);
+    const double least_share = square(square(1 - doubt));
     const double usual_square =
         all.turn_square /
         static_cast<double>(std::max<size_t>(symbols - d_format.pilot_symbols, 1));
+    // Data too weak to say which lobe of its likelihood is the right one would only mislead.
+    const double trust = std::min(square(d_stripped_snr / 0.5), 1.0);
     std::vector<belief<double>> phases(symbols);
     std::vector<double> information(symbols);
     for (size_t symbol = 0; symbol < symbols; ++symbol) {
-        const symbol_sums& sums = d_sums[symbol];
+        symbol_sums& sums = d_sums[symbol];
         const double most = 2 * sums.energy / noise;
         const double other = symbol < d_format.pilot_symbols ? sums.turn_square : usual_square;
         const double spread = 2 * (sums.turn_square + other) / square(noise);
-        information[symbol] = std::clamp(spread, 1e-3 * most, most) + 1e-6;
+        const double weight = symbol < d_format.pilot_symbols ? 1 : trust;
+        information[symbol] =
+            weight * std::clamp(spread, std::min(least_share, 1.0) * most, most) + 1e-6;
+        sums.turn *= weight;
+        sums.tilt *= weight;
         phases[symbol] = { d_path.phases[symbol] + 2 * sums.turn / noise / information[symbol],
                            1 / information[symbol] };
     }
@@ -283,7 +306,7 @@ bool frame_fit::refine(bool last)
     // Expectation-maximisation of the noise is slow by the share of it that is the symbols' doubt.
     const auto count = static_cast<double>(symbols * d_spectrum.used_count());
     const double plain = std::max(all.error / (count - 1), least_noise);
-    const double haste = 1 / (1 - std::min(all.doubt / (all.error + 1e-20), 0.65));
+    const double haste = 1 / (1 - std::min(doubt, 0.65));
     next.noise = std::clamp(plain * std::pow(plain / noise, haste - 1), least_noise, most_noise);
 
     std::vector<double> factors(symbols);
@@ -412,6 +435,14 @@ double frame_fit::evidence() const
     return total;
 }
 
+/// Roughly, the log-likelihood of the fitted timing and phases over that of others.
+double frame_fit::stripped_evidence() const
+{
+    const auto symbols = static_cast<double>(d_format.symbols);
+    const double usable = symbols * most_stripped_snr(0.8 * d_found.noise);
+    return std::min(d_stripped_excess, usable) - 3 * std::sqrt(symbols);
+}
+
 double frame_fit::pilots_evidence() const
 {
     double total = 0;
@@ -419,71 +450,99 @@ double frame_fit::pilots_evidence() const
         total += sums.pilots;
     }
     // Unless the data fixes the timing and the phase, these were chosen to suit the pilots.
-    const double of_data = d_stripped_excess - 3 * std::sqrt(static_cast<double>(d_format.symbols));
-    return total - std::clamp(free_fit_evidence - of_data, 0.0, free_fit_evidence);
+    const double freedom = is_like_the_last() ? free_fit_evidence / 2 : free_fit_evidence;
+    total -= std::clamp(freedom - stripped_evidence(), 0.0, freedom);
+    // A rise of the gain is likelier the start of a burst, with the noise before it taken for
+    // pilots.
+    return d_gains.front() < d_gains.back() ? total - gain_rise_cost : total;
 }
 
 /// The mean square error that slips of the phase and faults add to each symbol.
 std::vector<double> frame_fit::doubts() const
 {
-    const size_t symbols = d_format.symbols;
-    damage_odds odds(symbols);
-    std::vector<double> evidence(symbols);
-    const auto consider = [&](const auto& of_symbol) {
-        for (size_t symbol = 0; symbol < symbols; ++symbol) {
-            evidence[symbol] = of_symbol(symbol);
+    damage_odds odds(d_format.symbols);
+    consider_lost_samples(odds);
+    consider_carrier_steps(odds);
+    const std::vector<double>& powers = d_spectrum.powers();
+    std::vector<double> errors = d_path.slips;
+    for (size_t symbol = 0; symbol < errors.size(); ++symbol) {
+        errors[symbol] += 2 * std::max(odds[symbol] - 0.005, 0.0);
+        if (d_segments[symbol] == 1 || d_segments[symbol] == 2) {
+            errors[symbol] += gain_step_error(powers.front(), powers[symbol], powers.back());
         }
-        odds.consider(evidence);
-    };
+    }
+    return errors;
+}
 
-    // Noise, as after the loss of more samples than a prefix has
-    consider([&](size_t symbol) { return -d_sums[symbol].evidence - prefix_evidence(symbol); });
+void frame_fit::consider_lost_samples(damage_odds& odds) const
+{
+    // More than a prefix has leave noise.
+    odds.consider(
+        [&](size_t symbol) { return -d_sums[symbol].evidence - prefix_evidence(symbol); });
 
-    // After the loss of a few, the stripped data is gone from its bin, and lies in an earlier one.
-    // Such a symbol keeps only its rings, which cannot fit the constellation well.
-    const double amplitude = 2 * std::sqrt(d_stripped_snr);
+    // A few move the stripped data from its bin to an earlier one. Such a symbol keeps only its
+    // rings, which cannot fit the constellation well.
     const double of_rings = 0.4 * static_cast<double>(d_spectrum.used_count());
-    std::vector<double> in_place(symbols);
-    for (size_t symbol = 0; symbol < symbols; ++symbol) {
-        const cdouble turn =
-            std::polar(amplitude, -d_format.scheme.symmetry() * d_path.phases[symbol]);
-        in_place[symbol] = (cdouble(stripped(symbol, d_line[symbol])) * turn).real() +
-                           std::max(d_sums[symbol].evidence - of_rings, 0.0);
+    std::vector<double> in_place(d_format.symbols);
+    for (size_t symbol = 0; symbol < in_place.size(); ++symbol) {
+        const cdouble turn = std::polar(2 * std::sqrt(d_stripped_snr),
+                                        -d_format.scheme.symmetry() * d_path.phases[symbol]);
+        in_place[symbol] = (cdouble(stripped(symbol, d_line[symbol])) * turn).real() -
+                           d_stripped_snr + std::max(d_sums[symbol].evidence - of_rings, 0.0);
     }
-    consider([&](size_t symbol) {
-        return symbol < d_format.pilot_symbols ? 0 : d_stripped_snr - in_place[symbol];
-    });
-    for (size_t lost = 1; lost <= std::min<size_t>(d_format.prefix, 9); ++lost) {
-        const std::ptrdiff_t bins = std::lround(static_cast<double>(lost) / d_bin_width);
-        consider([&](size_t symbol) {
-            const double size = std::sqrt(std::norm(stripped(symbol, d_line[symbol] - bins)));
-            return log_bessel(amplitude * size) - in_place[symbol];
+    odds.consider(
+        [&](size_t symbol) { return symbol < d_format.pilot_symbols ? 0 : -in_place[symbol]; });
+    const double snr = std::max(d_stripped_snr, 2.0); // a fit to the wrong bin finds little
+    const auto consider_move = [&](std::ptrdiff_t bins) {
+        odds.consider([&](size_t symbol) {
+            const double power = std::norm(stripped(symbol, d_line[symbol] + bins));
+            return log_bessel(2 * std::sqrt(snr * power)) - snr - in_place[symbol];
         });
+    };
+    for (size_t lost = 1; lost <= std::min<size_t>(d_format.prefix, 9); ++lost) {
+        consider_move(-std::lround(static_cast<double>(lost) / d_bin_width));
     }
+    consider_move(strongest_other_bin());
+}
 
-    // A step of the carrier that turns the constellation into itself shows only in the prefixes.
-    const double usual = d_spectrum.usual_correlation();
+/// Counted from the line, and beyond its lobe.
+std::ptrdiff_t frame_fit::strongest_other_bin() const
+{
+    std::vector<float> powers(d_bins);
+    for (size_t symbol = 0; symbol < d_format.symbols; ++symbol) {
+        const auto scale = static_cast<float>(square(d_term_scales[symbol]));
+        const cfloat* row = &d_delays[symbol * d_bins];
+        for (size_t bin = 0; bin < d_bins; ++bin) {
+            powers[bin] += scale * std::norm(row[bin]);
+        }
+    }
+    const std::ptrdiff_t middle = d_line[d_line.size() / 2];
+    const auto shift = static_cast<std::ptrdiff_t>(static_cast<size_t>(middle) & (d_bins - 1));
+    std::rotate(powers.begin(), powers.begin() + shift, powers.end());
+    const auto lobe = static_cast<std::ptrdiff_t>(d_bins / (2 * d_format.dc) + 1);
+    return std::max_element(powers.begin() + lobe, powers.end() - lobe) - powers.begin();
+}
+
+void frame_fit::consider_carrier_steps(damage_odds& odds) const
+{
+    // One that turns the constellation into itself shows in the prefixes.
+    const size_t symbols = d_format.symbols;
     std::vector<cdouble> turned(symbols);
     for (size_t symbol = 0; symbol < symbols; ++symbol) {
         const size_t before = std::max<size_t>(symbol, 1) - 1;
         const size_t after = std::min(symbol + 1, symbols - 1);
         const double step =
             (d_path.phases[after] - d_path.phases[before]) / static_cast<double>(after - before);
-        const double information =
-            2 * d_spectrum.prefix_samples(symbol) * usual / (1 - square(usual));
-        turned[symbol] = d_spectrum.prefix_correlation(symbol) *
-                         std::polar(information / (1 + 0.02 * information), -step);
+        turned[symbol] = d_spectrum.prefix_clue(symbol) * std::polar(1.0, -step);
     }
-    for (const double sixths : { -2.5, -1.5, -0.8, 0.8, 1.5, 2.5 }) {
-        const cdouble change = std::polar(1.0, sixths * full_turn / 6) - 1.0;
-        consider([&](size_t symbol) { return (turned[symbol] * change).real(); });
+    for (const double turns : { -0.42, -0.25, -0.13, 0.13, 0.25, 0.42 }) {
+        const cdouble change = std::polar(1.0, turns * full_turn) - 1.0;
+        odds.consider([&](size_t symbol) { return (turned[symbol] * change).real(); });
     }
-
-    std::vector<double> errors = d_path.slips;
-    for (size_t symbol = 0; symbol < symbols; ++symbol) {
-        errors[symbol] += 2 * std::max(odds[symbol] - 0.005, 0.0);
+    // One of whole subcarriers shows only at DC and at the band's edges.
+    for (const int shift : { -2, -1, 1, 2 }) {
+        odds.consider([&](size_t symbol) { return d_spectrum.shift_evidence(symbol, shift); });
     }
-    return errors;
 }
 
 /// After the loss of whole symbols, nothing is amiss but that the next frame starts within this.

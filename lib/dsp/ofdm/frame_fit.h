@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/ofdm/damage.h"
 #include "dsp/ofdm/frame_spectrum.h"
 #include "dsp/ofdm/phase_path.h"
 
@@ -15,7 +16,7 @@ class frame_fit
 public:
     frame_fit(const frame_format& format, const frame_spectrum& spectrum);
 
-    /// `guess` is what the spectrum was made with. Returns false if the pilots are plainly absent.
+    /// `guess` is what the spectrum was made with. Returns false if no frame fits.
     bool run(const track& guess, const oscillator_odds& odds);
 
     const track& found() const { return d_found; }
@@ -27,6 +28,9 @@ public:
     double evidence() const;
     /// That of its pilots over that of data in their places.
     double pilots_evidence() const;
+
+    /// Whether it has no more than twice the noise of the guess.
+    bool is_like_the_last() const { return d_found.noise < 2 * d_guess.noise; }
 
     /// Appends the data at unit gain and its variances, unless a fault has ruined some of it.
     bool deliver(std::vector<cfloat>& symbols, std::vector<float>& variances) const;
@@ -46,8 +50,13 @@ private:
     double step_variance() const;
     double mean_square_number() const;
     cfloat stripped(size_t symbol, std::ptrdiff_t bin) const;
+    double stripped_evidence() const;
     double prefix_evidence(size_t symbol) const;
     std::vector<double> doubts() const;
+    void consider_lost_samples(damage_odds& odds) const;
+    void consider_carrier_steps(damage_odds& odds) const;
+    std::ptrdiff_t strongest_other_bin() const;
+    double most_stripped_snr(double noise) const;
     bool pilots_recur() const;
     std::vector<double> column_variances() const;
 
@@ -64,6 +73,7 @@ private:
     track d_found;
     std::vector<size_t> d_segments; ///< the symbols of one share a gain
     std::vector<double> d_gains;
+    double d_opening_noise = 0; ///< from the first symbol's pilots alone
     unwrapped_phases d_path{};
     smoothed_phases d_smoothed;
     std::vector<std::pair<size_t, double>> d_dc_columns; ///< and the power that a DC of 1 has there

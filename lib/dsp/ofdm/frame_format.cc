@@ -27,6 +27,11 @@ frame_format::frame_format(const ofdm_grid& grid,
             std::to_string(least_prefix_samples) + ", got " + std::to_string(symbols - 1) + " x " +
             std::to_string(prefix));
     }
+    if (2 * prefix > fft_size) {
+        throw std::invalid_argument(
+            "the receiver finds no timing in a prefix of more than half the FFT size, got " +
+            std::to_string(prefix) + " of " + std::to_string(fft_size));
+    }
     if (places.size() != pilots.size()) {
         throw std::invalid_argument("each pilot needs one place");
     }

@@ -21,6 +21,12 @@ constexpr double full_turn = 6.28318530717958647692;
 
 constexpr double square(double value) { return value * value; }
 
+/// conj(a) b, without the special cases that keep std::complex from being vectorised.
+inline cfloat conj_times(cfloat a, cfloat b)
+{
+    return { a.real() * b.real() + a.imag() * b.imag(), a.real() * b.imag() - a.imag() * b.real() };
+}
+
 /// Arrays over the band have a column for each subcarrier and for DC, from the lowest up.
 struct frame_format {
     static constexpr size_t least_pilots = 12;         ///< in the first symbol

@@ -7,7 +7,7 @@
 namespace gr::onebit::dsp::ofdm {
 namespace {
 
-constexpr size_t most_depth = 27;
+constexpr size_t most_depth = 12;
 
 // In nats. A candidate costs only the reading of a frame, so these are low.
 constexpr double least_prefix_evidence = 7;

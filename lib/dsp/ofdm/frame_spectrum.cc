@@ -45,10 +45,12 @@ bool frame_spectrum::locate(const stream_view& samples, cdouble image, track& wh
     d_mixed.resize(static_cast<size_t>(samples.end - d_first));
     mix(samples, where);
 
+    measure_tones(where);
     where.skew += measure_skew(where);
     const cdouble correlation = correlate_prefixes(where);
     const auto summed = static_cast<double>(d_format.symbols * d_format.prefix);
-    if (std::norm(correlation) * summed < std::min(least_prefix_evidence, summed / 8)) {
+    // A far stronger signal just before the frame can overflow, and leave NaN.
+    if (!(std::norm(correlation) * summed > std::min(least_prefix_evidence, summed / 8))) {
         return false;
     }
     const double variance = (1 / std::norm(correlation) - 1) / (2 * summed * std::sqrt(band)) +
@@ -86,13 +88,37 @@ void frame_spectrum::mix(const stream_view& samples, const track& where)
     d_mixer.run(d_format.scheme.target(), samples.at(d_first), d_mixed.size(), d_mixed.data());
 }
 
+cdouble frame_spectrum::mixer_turn() const
+{
+    return std::polar(1.0, full_turn * d_mixer.frequency * static_cast<double>(d_format.fft_size));
+}
+
+/// An interfering tone correlates between the prefixes as it does within them.
+void frame_spectrum::measure_tones(const track& where)
+{
+    const size_t size = d_format.fft_size;
+    const size_t count = std::min(size - d_format.prefix, size / 3);
+    cfloat sum;
+    for (size_t symbol = 0; symbol + 2 < d_format.symbols; ++symbol) {
+        const size_t first =
+            static_cast<size_t>(prefix_start(symbol, where)) + d_format.prefix + (size - count) / 2;
+        for (size_t at = first; at < first + count; ++at) {
+            sum += conj_times(d_mixed[at], d_mixed[at + size]);
+        }
+    }
+    const auto summed = static_cast<double>((d_format.symbols - 2) * count);
+    const double chance = summed * static_cast<double>(size) / static_cast<double>(2 * d_format.dc);
+    d_tones = std::norm(sum) > 6 * chance ? cdouble(sum) * mixer_turn() / summed : 0;
+}
+
 /// By how many samples the prefixes correlate best later than `where` has them.
 double frame_spectrum::measure_skew(const track& where) const
 {
     const size_t prefix = d_format.prefix;
     const size_t size = d_format.fft_size;
     const size_t reach = prefix / 2;
-    std::vector<cfloat> profile(prefix + 2 * reach);
+    const cfloat tones(d_tones / mixer_turn() * static_cast<double>(d_format.symbols - 1));
+    std::vector<cfloat> profile(prefix + 2 * reach, -tones);
     for (size_t symbol = 0; symbol + 1 < d_format.symbols; ++symbol) {
         const cfloat* early = &d_mixed[static_cast<size_t>(prefix_start(symbol, where)) - reach];
         for (size_t at = 0; at < profile.size(); ++at) {
@@ -116,6 +142,8 @@ double frame_spectrum::measure_skew(const track& where) const
 cdouble frame_spectrum::correlate_prefixes(const track& where)
 {
     const size_t size = d_format.fft_size;
+    const cfloat tones(d_tones / mixer_turn());
+    const float tones_power = std::abs(tones);
     cdouble total;
     size_t pairs = 0;
     for (size_t symbol = 0; symbol < d_format.symbols; ++symbol) {
@@ -123,12 +151,15 @@ cdouble frame_spectrum::correlate_prefixes(const track& where)
         const size_t end =
             std::max(std::min(first + d_format.prefix, d_mixed.size() - size), first);
         cfloat sum;
-        float energy = 1e-20F;
+        float energy = 0;
         for (size_t at = first; at < end; ++at) {
             sum += conj_times(d_mixed[at], d_mixed[at + size]);
             energy += std::norm(d_mixed[at]) + std::norm(d_mixed[at + size]);
         }
-        d_correlations[symbol] = sum * (1.9999F / energy);
+        const auto count = static_cast<float>(end - first);
+        sum -= count * tones;
+        const float own = std::max(energy / 2 - count * tones_power, std::sqrt(std::norm(sum)));
+        d_correlations[symbol] = sum / (1.0001F * own + 1e-20F);
         d_pairs[symbol] = end - first;
         total += d_correlations[symbol] * static_cast<double>(end - first);
         pairs += end - first;
@@ -140,6 +171,13 @@ double frame_spectrum::prefix_samples(size_t symbol) const
 {
     return static_cast<double>(d_pairs[symbol] * 2 * d_format.dc) /
            static_cast<double>(d_format.fft_size);
+}
+
+cdouble frame_spectrum::prefix_clue(size_t symbol) const
+{
+    const double information =
+        2 * prefix_samples(symbol) * d_usual_correlation / (1 - square(d_usual_correlation));
+    return d_correlations[symbol] * information / (1 + phase_noise_allowance * information);
 }
 
 void frame_spectrum::measure_powers()
@@ -214,6 +252,22 @@ double frame_spectrum::shift_evidence() const
             { best, up - power(d_format.dc + shift), down - power(size + d_format.dc - shift) });
     }
     return best * static_cast<double>(d_format.symbols);
+}
+
+double frame_spectrum::shift_evidence(size_t symbol, int shift) const
+{
+    const auto size = static_cast<int>(d_format.fft_size);
+    const auto edge = static_cast<int>(d_format.dc);
+    const auto power = [&](int number) {
+        const int column = edge + (shift < 0 ? -number : number);
+        return std::min(std::norm(row(symbol)[(column + size) % size]) / d_powers[symbol], 2.0);
+    };
+    double gained = power(0) - power(std::abs(shift));
+    for (int step = 1; step <= std::abs(shift); ++step) {
+        gained += power(edge + step) - power(step - 1 - edge);
+    }
+    // The quieter the receiver, the emptier is the guard band.
+    return gained * 3 * square(d_usual_correlation);
 }
 
 } // namespace gr::onebit::dsp::ofdm

@@ -45,18 +45,25 @@ public:
     cdouble prefix_correlation(size_t symbol) const { return d_correlations[symbol]; }
     /// How many independent samples that rests on.
     double prefix_samples(size_t symbol) const;
+    /// The coefficient, scaled so that the log-likelihood of its phase is Re(clue exp(-j phase)).
+    cdouble prefix_clue(size_t symbol) const;
     /// The size of the coefficients' mean, limited to what echoes cannot spoil.
     double usual_correlation() const { return d_usual_correlation; }
 
     const moments& sample_moments() const { return d_moments; }
     /// The log-likelihood that the band lies whole subcarriers away, over that of its place.
     double shift_evidence() const;
+    /// The same for one symbol, and one small shift.
+    double shift_evidence(size_t symbol, int shift) const;
 
 private:
     /// Where a symbol's prefix starts in d_mixed.
     std::int64_t prefix_start(size_t symbol, const track& where) const;
+    /// How far the mixer turns the samples back over one FFT.
+    cdouble mixer_turn() const;
     void mix(const stream_view& samples, const track& where);
     double measure_skew(const track& where) const;
+    void measure_tones(const track& where);
     cdouble correlate_prefixes(const track& where);
     void measure_powers();
 
@@ -68,6 +75,7 @@ private:
     mixer d_mixer;
     std::vector<cfloat> d_mixed;
     std::vector<size_t> d_windows; ///< where each symbol's starts in d_mixed
+    cdouble d_tones; ///< their conj(x[n]) x[n + fft_size] in the samples before the mixer
     std::vector<cdouble> d_correlations;
     std::vector<size_t> d_pairs; ///< in each of those
     double d_usual_correlation = 0;

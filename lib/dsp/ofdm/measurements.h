@@ -9,12 +9,6 @@
 
 namespace gr::onebit::dsp::ofdm {
 
-/// conj(a) b, without the special cases that keep std::complex from being vectorised.
-inline cfloat conj_times(cfloat a, cfloat b)
-{
-    return { a.real() * b.real() + a.imag() * b.imag(), a.real() * b.imag() - a.imag() * b.real() };
-}
-
 /// -ln of the chance that noise agrees with so many pilots by the `share` of its energy.
 double pilot_evidence(double share, size_t pilots);
 

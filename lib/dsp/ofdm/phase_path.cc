@@ -7,9 +7,8 @@
 namespace gr::onebit::dsp::ofdm {
 namespace {
 
-/// At a spacing of 15 kHz, linewidths of about 1, 20 and 120 Hz.
-constexpr std::array wanders{ 0.0003, 0.007, 0.04 };
-constexpr size_t widest_kernel = 12;
+/// At a spacing of 15 kHz, linewidths of about 1, 20, 120 and 600 Hz.
+constexpr std::array wanders{ 0.0003, 0.007, 0.04, 0.2 };
 constexpr float jump_chance = 1e-7F; // to each state
 
 /// Sharper clues would fall between the states.
@@ -54,7 +53,7 @@ phase_unwrapper::phase_unwrapper(int symmetry) : d_symmetry(static_cast<size_t>(
     // Unlike a sampled Gaussian, the discrete one keeps its variance however small that is.
     for (size_t level = 0; level < wanders.size(); ++level) {
         const double variance = wanders[level] / square(spacing);
-        for (size_t distance = 0; distance <= widest_kernel; ++distance) {
+        for (size_t distance = 0; distance <= widest_move; ++distance) {
             const double chance =
                 std::exp(-variance) * std::cyl_bessel_i(static_cast<double>(distance), variance);
             if (chance > 2e-4) {
@@ -95,23 +94,41 @@ void phase_unwrapper::weigh(const std::vector<phase_clue>& clues, double step)
     }
 }
 
-phase_unwrapper::distribution phase_unwrapper::spread(const distribution& from, size_t level) const
+/// Each prefix tells of half the move into its symbol, and half the move out of it.
+void phase_unwrapper::weigh_moves(const std::vector<phase_clue>& clues)
 {
-    std::array<float, states + 2 * widest_kernel> ring;
-    std::copy_n(from.end() - widest_kernel, widest_kernel, ring.begin());
-    std::copy(from.begin(), from.end(), ring.begin() + widest_kernel);
-    std::copy_n(from.begin(), widest_kernel, ring.end() - widest_kernel);
+    for (size_t symbol = 1; symbol < clues.size(); ++symbol) {
+        const cfloat clue(limited((clues[symbol - 1].prefix + clues[symbol].prefix) / 2.0, 30));
+        const float peak = std::sqrt(std::norm(clue));
+        for (size_t move = 0; move <= 2 * widest_move; ++move) {
+            const cfloat turn = d_circle[(states + move - widest_move) % states];
+            d_move_likelihoods[symbol][move] = std::exp(conj_times(turn, clue).real() - peak);
+        }
+    }
+}
+
+phase_unwrapper::distribution
+phase_unwrapper::spread(const distribution& from, size_t level, size_t symbol, bool back) const
+{
+    std::array<float, states + 2 * widest_move> ring;
+    std::copy_n(from.end() - widest_move, widest_move, ring.begin());
+    std::copy(from.begin(), from.end(), ring.begin() + widest_move);
+    std::copy_n(from.begin(), widest_move, ring.end() - widest_move);
     const std::vector<float>& kernel = d_kernels[level];
+    const moves& likelihoods = d_move_likelihoods[symbol];
+    const float stay = kernel[0] * likelihoods[widest_move];
+    const float jump = jump_chance * std::max(likelihoods[widest_move], 1e-2F);
     distribution to;
     for (size_t state = 0; state < states; ++state) {
-        to[state] = kernel[0] * from[state] + jump_chance;
+        to[state] = stay * from[state] + jump;
     }
     for (size_t distance = 1; distance < kernel.size(); ++distance) {
-        const float chance = kernel[distance];
-        const float* below = &ring[widest_kernel - distance];
-        const float* above = &ring[widest_kernel + distance];
+        const size_t lower = widest_move - distance;
+        const size_t higher = widest_move + distance;
+        const float from_below = kernel[distance] * likelihoods[back ? lower : higher];
+        const float from_above = kernel[distance] * likelihoods[back ? higher : lower];
         for (size_t state = 0; state < states; ++state) {
-            to[state] += chance * (below[state] + above[state]);
+            to[state] += from_below * ring[lower + state] + from_above * ring[higher + state];
         }
     }
     return to;
@@ -123,7 +140,8 @@ double phase_unwrapper::forward(size_t level)
     d_forward[0] = d_likelihoods[0];
     double score = std::log(normalize(d_forward[0]));
     for (size_t symbol = 1; symbol < d_forward.size(); ++symbol) {
-        d_forward[symbol] = times(spread(d_forward[symbol - 1], level), d_likelihoods[symbol]);
+        d_forward[symbol] =
+            times(spread(d_forward[symbol - 1], level, symbol, false), d_likelihoods[symbol]);
         score += std::log(normalize(d_forward[symbol]));
     }
     return score;
@@ -136,16 +154,27 @@ unwrapped_phases phase_unwrapper::unwrap(const std::vector<phase_clue>& clues,
     const size_t symbols = clues.size();
     d_likelihoods.resize(symbols);
     d_forward.resize(symbols);
+    d_move_likelihoods.resize(symbols);
+    weigh_moves(clues);
     const double deviation = std::sqrt(step_variance);
     const double spacing = std::max(0.04, 0.8 * deviation);
     const auto reach = static_cast<int>(2.5 * deviation / spacing);
+    const auto step_prior = [&](int index) { return -square(index * spacing / deviation) / 2; };
+    double all_steps = 0;
+    for (int index = -reach; index <= reach; ++index) {
+        all_steps += std::exp(step_prior(index));
+    }
     std::vector<hypothesis> all;
     for (int index = -reach; index <= reach; ++index) {
         const double step = index * spacing;
         weigh(clues, step);
         for (size_t level = 0; level < wanders.size(); ++level) {
-            const double prior = odds[level] - square(step) / (2 * step_variance);
-            all.push_back({ step, level, prior + forward(level) });
+            // Where phase noise hides the step, one hypothesis stands for them all.
+            const bool hides_step = wanders[level] > static_cast<double>(symbols) * step_variance;
+            if (index == 0 || !hides_step) {
+                const double prior = hides_step ? std::log(all_steps) : step_prior(index);
+                all.push_back({ step, level, odds[level] + prior + forward(level) });
+            }
         }
     }
     std::stable_sort(all.begin(), all.end(), [](auto& a, auto& b) { return a.score > b.score; });
@@ -184,7 +213,7 @@ unwrapped_phases phase_unwrapper::unwrap(const std::vector<phase_clue>& clues,
             stripped[symbol] += cdouble(higher) * std::polar(weight, order * turned);
             backward = times(backward, d_likelihoods[symbol]);
             normalize(backward);
-            backward = spread(backward, level);
+            backward = spread(backward, level, symbol, true);
         }
     }
 

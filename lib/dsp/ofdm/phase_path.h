@@ -10,14 +10,16 @@
 
 namespace gr::onebit::dsp::ofdm {
 
-/// A symbol's log-likelihood is Re(data exp(-j symmetry phase)) + Re(pilots exp(-j phase)).
+/// A symbol's log-likelihood is Re(data exp(-j symmetry phase)) + Re(pilots exp(-j phase))
+/// + Re(prefix exp(-j turn)), where `turn` is how far the phase moves during the symbol.
 struct phase_clue {
     cdouble data;
     cdouble pilots;
+    cdouble prefix;
 };
 
-/// The log-probabilities, up to a constant, that the oscillator is quiet, cheap or poor.
-using oscillator_odds = std::array<double, 3>;
+/// The log-probabilities, up to a constant, that the oscillator is quiet, cheap, poor or jumping.
+using oscillator_odds = std::array<double, 4>;
 
 struct unwrapped_phases {
     std::vector<double> phases;
@@ -40,7 +42,9 @@ public:
 
 private:
     static constexpr size_t states = 64;
+    static constexpr size_t widest_move = 14;
     using distribution = std::array<float, states>;
+    using moves = std::array<float, 2 * widest_move + 1>; ///< from the farthest back
 
     struct hypothesis {
         double step;
@@ -49,13 +53,16 @@ private:
     };
 
     void weigh(const std::vector<phase_clue>& clues, double step);
-    distribution spread(const distribution& from, size_t level) const;
+    void weigh_moves(const std::vector<phase_clue>& clues);
+    /// From the symbol before `symbol` to it, or back.
+    distribution spread(const distribution& from, size_t level, size_t symbol, bool back) const;
     double forward(size_t level);
 
     size_t d_symmetry;
     std::array<cfloat, states> d_circle;
-    std::array<std::vector<float>, 3> d_kernels; ///< from the centre outwards
+    std::array<std::vector<float>, 4> d_kernels; ///< from the centre outwards
     std::vector<distribution> d_likelihoods;     ///< of each symbol
+    std::vector<moves> d_move_likelihoods;       ///< into each symbol
     std::vector<distribution> d_forward;
 };
 

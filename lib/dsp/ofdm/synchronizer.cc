@@ -20,11 +20,12 @@ constexpr size_t frames_before = 3; // that a frame found by the search may prov
 constexpr int most_spectra = 3;     // of one frame
 
 // A token bucket bounds the work on a signal that keeps offering false candidates.
-constexpr double credit_per_frame = 1.5;
+constexpr double credit_per_frame = 0.6;
+constexpr double credit_per_find = 3;
 constexpr double most_credit = 12;
 
 // From one frame to the next
-constexpr double carrier_wander = 0.002; // subcarriers
+constexpr double carrier_wander = 0.001; // subcarriers
 constexpr double clock_wander = 0.2e-6;
 constexpr double position_wander = 0.03; // of one over the bandwidth
 constexpr double oscillator_memory = 0.95;
@@ -165,6 +166,7 @@ bool synchronizer::read_candidate(const track& candidate, std::int64_t end, foun
     }
     read_before(*found, frames_before, out);
     append(own, out);
+    d_credit = std::min(d_credit + credit_per_find, most_credit);
     d_last.reset(); // it may lie on another grid of frames
     follow(*found);
     return true;
@@ -204,8 +206,14 @@ synchronizer::read(track guess, std::int64_t end, origin from, found_frames& out
             least_pilots += std::max(shifted + 3, 0.0);
         }
         ++d_readings;
-        if (!d_fit.run(guess, d_oscillator) || d_fit.evidence() < least_evidence ||
-            d_fit.pilots_evidence() < least_pilots) {
+        if (!d_fit.run(guess, d_oscillator) || d_fit.evidence() < least_evidence) {
+            return {};
+        }
+        // A track vouches only for frames like its own.
+        if (from == origin::track && !d_fit.is_like_the_last()) {
+            least_pilots = least_pilots_elsewhere;
+        }
+        if (d_fit.pilots_evidence() < least_pilots) {
             return {};
         }
         if (spectra == most_spectra || !d_fit.wants_another_spectrum()) {
@@ -266,10 +274,14 @@ void synchronizer::follow(track found)
                                     (found.position.variance + d_last->position.variance +
                                      position_variance()) /
                                         square(elapsed) };
-        // A larger surprise is a jump of the timing.
-        if (square(clock.mean - found.clock.mean) < 9 * (clock.variance + found.clock.variance)) {
-            found.clock = found.clock.updated(clock, 3);
+        // A larger surprise is a jump of the timing, or the clock is wrong. The next frames tell.
+        const double surprise = square(clock.mean - found.clock.mean);
+        if (surprise < 12 * (clock.variance + found.clock.variance)) {
+            found.clock = found.clock.updated(clock, 4);
+        } else {
+            found.clock.variance += std::min(surprise, square(d_format.max_clock_error() / 5));
         }
+        found.carrier.variance += square(found.carrier.mean - d_last->carrier.mean) / 2;
         dc_change = std::norm(found.dc.mean - d_last->dc.mean);
     }
     d_last = found;

@@ -84,7 +84,7 @@ private:
     size_t d_readings = 0;
 
     // What frames have shown of the radio
-    oscillator_odds d_oscillator{ 0, 0, -2 };
+    oscillator_odds d_oscillator{ 0, 0, -2, -6 };
     cdouble d_impropriety;
     double d_impropriety_frames = 0;
 };
