@@ -14,7 +14,7 @@ from gnuradio.onebit.radio.synchronizer import Frames
 from scipy import fft
 from support import complex_normal
 
-USERS, ANTENNAS = 4, 32
+_MOST_DISTINCT = 32  # frames; longer streams repeat them
 
 
 class Sent(NamedTuple):
@@ -42,27 +42,29 @@ def send(
     same_data=False,
     csi_delay=0.0,
     precoder="held-gain-ofdm-32x4-16qam-fast",
+    size=(4, 32),
 ):
     """Each frame has its own channel. The base station's CSI is late by `csi_delay` samples."""
     grid, points = OfdmGrid.of(grid), get_modulation(modulation).points
+    users, antennas = size
     pilots = default_pilots(grid, symbols) if pilots is None else pilots
-    shape = (frames, symbols * grid.subcarriers - pilots, 1 if same_data else USERS)
-    data = np.random.default_rng(11).choice(points, shape) * np.ones(USERS, np.float32)
-    batches = open_channel(channel, USERS, ANTENNAS, grid=grid).wideband_stream([5])
+    shape = (frames, symbols * grid.subcarriers - pilots, 1 if same_data else users)
+    data = np.random.default_rng(11).choice(points, shape) * np.ones(users, np.float32)
+    batches = open_channel(channel, users, antennas, grid=grid).wideband_stream([5])
     drawn = []
     while sum(len(batch.channels) for batch in drawn) < frames:
         drawn.append(next(batches))
     channels = np.concatenate([batch.channels for batch in drawn])[:frames]
     taps = np.concatenate([batch.taps()[:, :, user] for batch in drawn])[:frames]
     late = np.exp(-2j * np.pi * csi_delay * grid.frequencies_hz / grid.sample_rate_hz)
-    x, beta = onebit.OfdmPrecoder(USERS, ANTENNAS, grid, precoder).precode(
+    x, beta = onebit.OfdmPrecoder(users, antennas, grid, precoder).precode(
         channels * late[:, None, None], make_frames(data, grid, symbols, pilots)
     )
     x = np.concatenate([x[:, :, grid.fft_size - grid.cyclic_prefix :], x], axis=2)
-    x = x.reshape(frames, -1, ANTENNAS) * beta.real[:, None, None]
-    size = fft.next_fast_len(x.shape[1] + grid.fft_size)
-    response = fft.fft(taps, size, axis=1)
-    y = fft.ifft((fft.fft(x, size, axis=1) * response).sum(axis=2), axis=1)
+    x = x.reshape(frames, -1, antennas) * beta.real[:, None, None]
+    length = fft.next_fast_len(x.shape[1] + grid.fft_size)
+    response = fft.fft(taps, length, axis=1)
+    y = fft.ifft((fft.fft(x, length, axis=1) * response).sum(axis=2), axis=1)
     y = np.roll(y, drawn[0].first_tap - precursor_taps(grid), axis=1)
     return Sent(grid, y[:, : x.shape[1]], data[:, :, user])
 
@@ -92,7 +94,8 @@ class Score(NamedTuple):
 def score(frames, sent):
     if not len(frames.positions):
         return Score(np.empty(0, int), -np.inf, 1.0, 0)
-    indices = np.abs(frames.symbols @ sent.data.conj().T).argmax(axis=1)
+    distinct = sent.data[:_MOST_DISTINCT]
+    indices = np.abs(frames.symbols @ distinct.conj().T).argmax(axis=1)
     errors = np.abs(frames.symbols - sent.data[indices]) ** 2
     sums = np.cumsum(errors / frames.variances, axis=1)
     run = min(2 * sent.grid.subcarriers, sums.shape[1] - 1)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/ofdm/frame_fit.h"
 
+#include "dsp/ofdm/dc_search.h"
+
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -79,7 +81,13 @@ bool frame_fit::run(const track& guess, const oscillator_odds& odds)
                         square(per_step) * d_smoothed.step.variance };
     refine_dc();
     // Data that is none of ours fits only as noise, more of it than the pilots have.
-    if (d_found.noise > 3 * d_opening_noise && stripped_evidence() < free_fit_evidence) {
+    // And the next user's pilots look like ours, at a delay that turns each a quarter beyond the
+    // last.
+    const double next_user =
+        static_cast<double>(d_format.fft_size * d_format.opening_columns.size()) /
+        static_cast<double>(8 * d_format.dc);
+    if ((d_found.noise > 3 * d_opening_noise || std::abs(guess.skew) > 0.6 * next_user) &&
+        stripped_evidence() < free_fit_evidence) {
         return false;
     }
     // Wrong pilots can hold the fit at a noise that the stripped data belies.
@@ -381,8 +389,10 @@ track frame_fit::with_refined_timing(const std::vector<double>& information) con
 void frame_fit::refine_dc()
 {
     d_dc_columns.clear();
+    std::vector<dc_clue> clues;
     cdouble match;
     double energy = 0;
+    bool is_misled = false;
     const auto below = static_cast<std::ptrdiff_t>(std::floor(-d_guess.carrier.mean));
     for (const std::ptrdiff_t number : { below, below + 1 }) {
         const size_t column = d_format.dc + static_cast<size_t>(number);
@@ -393,18 +403,34 @@ void frame_fit::refine_dc()
         double own = 0;
         for (size_t symbol = 0; symbol < d_format.symbols; ++symbol) {
             const symbol_view seen = view(symbol);
+            const size_t index = d_row_starts[symbol] + column;
             const cdouble pattern = response[symbol] * cdouble(seen.weight) *
                                     std::polar(1.0, -seen.slope * static_cast<double>(number));
-            match += std::conj(pattern) * cdouble(d_residuals[d_row_starts[symbol] + column]);
+            match += std::conj(pattern) * cdouble(d_residuals[index]);
             own += std::norm(pattern);
+            if (d_format.known[index] == cfloat{}) {
+                clues.push_back({ d_z[index], pattern });
+            }
         }
         energy += own;
+        is_misled = is_misled || is_noisier(column);
         d_dc_columns.emplace_back(column, own / static_cast<double>(d_format.symbols));
     }
     const double information = energy / d_found.noise + 1 / d_guess.dc.variance;
-    d_found.dc.mean += match / d_found.noise / information;
+    const cdouble step = match / d_found.noise / information;
+    if (is_misled) {
+        d_found.dc.mean += search_dc(clues, d_format, d_found.noise).value_or(step);
+        return;
+    }
+    d_found.dc.mean += step;
     // Wrong decisions hide a part of it.
     d_found.dc.variance = 1 / (0.3 * energy / d_found.noise + 1 / d_guess.dc.variance);
+}
+
+bool frame_fit::is_noisier(size_t column) const
+{
+    const auto symbols = static_cast<double>(d_format.symbols);
+    return d_errors[column] > d_found.noise * (symbols + 4 * std::sqrt(symbols));
 }
 
 bool frame_fit::wants_another_spectrum() const
@@ -576,14 +602,13 @@ std::vector<double> frame_fit::column_variances() const
             for (const size_t row : d_row_starts) {
                 variances[column] += std::norm(d_z[row + column]) / symbols;
             }
-        } else if (d_errors[column] > noise * (symbols + 4 * std::sqrt(symbols))) {
+        } else if (is_noisier(column)) {
             variances[column] = d_errors[column] / symbols - noise;
         }
     }
     for (const auto& [column, power] : d_dc_columns) {
         const double left = std::norm(d_found.dc.mean - d_guess.dc.mean);
-        const bool is_misled = variances[column] > 0;
-        variances[column] += power * (left + (is_misled ? d_guess : d_found).dc.variance);
+        variances[column] += power * (left + d_found.dc.variance);
     }
     return variances;
 }
@@ -602,8 +627,8 @@ bool frame_fit::deliver(std::vector<cfloat>& symbols, std::vector<float>& varian
     auto next = d_format.data.begin();
     for (size_t symbol = 0; symbol < d_format.symbols; ++symbol) {
         const double own = d_sums[symbol].error / count;
-        const bool is_noisier = own > d_found.noise * (1 + 3.5 / std::sqrt(count));
-        const double variance = (is_noisier ? own : d_found.noise) + errors[symbol] + timing +
+        const bool stands_out = own > d_found.noise * (1 + 3.5 / std::sqrt(count));
+        const double variance = (stands_out ? own : d_found.noise) + errors[symbol] + timing +
                                 d_smoothed.phases[symbol].variance;
         const size_t row = d_row_starts[symbol];
         for (; next != d_format.data.end() && *next < row + d_format.columns; ++next) {

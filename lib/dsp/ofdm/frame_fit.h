@@ -46,6 +46,7 @@ private:
     bool refine(bool last);
     track with_refined_timing(const std::vector<double>& information) const;
     void refine_dc();
+    bool is_noisier(size_t column) const;
 
     double step_variance() const;
     double mean_square_number() const;

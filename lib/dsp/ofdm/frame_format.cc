@@ -72,7 +72,7 @@ size_t frame_format::delay_bins() const
 
 int frame_format::max_carrier_offset() const
 {
-    return std::min(10, static_cast<int>(fft_size / 4));
+    return std::min(most_carrier_offset, static_cast<int>(fft_size / 4));
 }
 
 double frame_format::max_clock_error() const

@@ -31,6 +31,7 @@ inline cfloat conj_times(cfloat a, cfloat b)
 struct frame_format {
     static constexpr size_t least_pilots = 12;         ///< in the first symbol
     static constexpr size_t least_prefix_samples = 16; ///< in all symbols but the last
+    static constexpr int most_carrier_offset = 10;     ///< in subcarriers
     static constexpr size_t most_symbols = 256;
     static constexpr size_t most_samples = size_t{ 1 } << 20U;
 

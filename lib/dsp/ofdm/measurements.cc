@@ -172,6 +172,16 @@ double strip(const ofdm::frame_format& format, const ofdm::symbol_view& view, cf
     return sum_of_lanes(energy);
 }
 
+/// The log-likelihood of the pilot's two signs over that of random ones. Its size says little, as
+/// held gain may push it outwards.
+HWY_INLINE vec sign_evidence(const cvec& z, const cvec& pilot, vec precision)
+{
+    const vec slope = precision * splat(-4.0F);
+    const vec re = splat(1.0F) + exp(hn::Min(slope * pilot.re * z.re, splat(20.0F)));
+    const vec im = splat(1.0F) + exp(hn::Min(slope * pilot.im * z.im, splat(20.0F)));
+    return splat(2 * ln_2) - log(re * im);
+}
+
 template <class Points>
 ofdm::symbol_sums decide_among(const ofdm::frame_format& format,
                                const ofdm::symbol_view& view,
@@ -180,7 +190,6 @@ ofdm::symbol_sums decide_among(const ofdm::frame_format& format,
 {
     // No one subcarrier may outvote the rest, as a notch or a spur would.
     const vec least = splat(-4.5F);
-    const vec most_of_pilot = splat(3.0F);
     const vec precision = splat(static_cast<float>(1 / noise));
     const vec on_grid = precision * splat(Points::unit * Points::unit);
     const vec log_points = splat(Points::bits * ln_2);
@@ -216,10 +225,11 @@ ofdm::symbol_sums decide_among(const ofdm::frame_format& format,
         turn_square = hn::MulAdd(agreement.im, agreement.im, turn_square);
         tilt = hn::MulAdd(agreement.im, numbers, tilt);
         const vec over_noise = hn::Max(as_data + hn::MulAdd(norm(z), per_power, log_peak), least);
-        const vec over_data =
-            hn::Min(hn::Max(hn::Neg(hn::MulAdd(precision, miss, as_data)), least), most_of_pilot);
         evidence = hn::MulAdd(used, hn::IfThenElseZero(is_data, over_noise), evidence);
-        pilots = hn::MulAdd(used, hn::IfThenZeroElse(is_data, over_data), pilots);
+        if (!hn::AllTrue(floats{}, is_data)) {
+            const vec over_data = hn::Max(sign_evidence(z, known, precision), least);
+            pilots = hn::MulAdd(used, hn::IfThenZeroElse(is_data, over_data), pilots);
+        }
     }
     return { sum_of_lanes(error),  sum_of_lanes(doubt),    sum_of_lanes(match),
              sum_of_lanes(energy), sum_of_lanes(turn),     sum_of_lanes(turn_square),

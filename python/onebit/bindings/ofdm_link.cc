@@ -193,6 +193,7 @@ void bind_synchronizer(py::module_& module)
         .def("earliest_position", asking(&synchronizer::earliest_position))
         .def("held_samples", asking(&synchronizer::held_samples))
         .def("readings", asking(&synchronizer::readings));
+    module.attr("MAX_OFDM_CARRIER_OFFSET") = dsp::ofdm::frame_format::most_carrier_offset;
 }
 
 } // namespace

@@ -89,18 +89,6 @@ def make_frames(
     return frames.reshape(count, symbols, grid.subcarriers, users)
 
 
-def padding(data: NDArray, count: int) -> NDArray:
-    """`count` vectors to fill up an OFDM symbol that holds only `data` [D,U].
-
-    They repeat it with pseudo-random signs. So they are points of its constellation, which a
-    receiver takes for more data, and they do not add up to a peak in time.
-    """
-    index = np.arange(count, dtype=np.uint32)
-    signs = np.where(scrambled(index) >> 31, -1, 1).astype(np.float32)
-    with np.errstate(invalid="ignore"):
-        return data[index % len(data)] * signs[:, None]
-
-
 def equalize_ofdm_frames(
     y: ArrayLike,
     grid: GridSource,

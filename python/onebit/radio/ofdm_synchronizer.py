@@ -11,6 +11,8 @@ from ..link.ofdm_pilots import check_ofdm_frame, default_pilots, pilot_places
 from ..link.pilots import pilot_symbols
 from .synchronizer import Frames, Track
 
+MAX_CARRIER_OFFSET = _native.MAX_OFDM_CARRIER_OFFSET  # subcarriers; at most fft_size / 4
+
 
 class OfdmSynchronizer:
     """Find, follow and equalise the frames of `ofdm_framer` in one radio's samples.
