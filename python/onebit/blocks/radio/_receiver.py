@@ -226,8 +226,11 @@ class radio_receiver(GeneralBlock):
 def _joined(first: Frames, second: Frames) -> Frames:
     if not len(first.positions) or not len(second.positions):
         return first if len(first.positions) else second
-    parts: list[Any] = [np.concatenate(pair) for pair in zip(first, second, strict=True)]
-    return Frames(*parts)
+    return Frames(
+        np.concatenate([first.positions, second.positions]),
+        np.concatenate([first.symbols, second.symbols]),
+        np.concatenate([first.variances, second.variances]),
+    )
 
 
 def _ends_any_burst(tag: Any) -> bool:
