@@ -6,7 +6,8 @@ from gnuradio.onebit.radio.uplink import UplinkPilots, uplink_pilots
 from hypothesis import given
 from hypothesis import strategies as st
 from radio_graphs import run, source
-from support import complex_normal, wait_until
+from support import complex_normal, run_flowgraph, wait_until
+from uplink_signals import errors_db, noisy, transmitted, wideband_errors_db
 
 
 @given(st.integers(1, 40), st.integers(0, 100), st.integers(0, 1000))
@@ -84,6 +85,60 @@ def test_its_messages_unmute_the_precoder():
     np.testing.assert_allclose(np.abs(estimate), np.abs(channel).ravel(), 1e-3)
 
 
+@pytest.mark.parametrize("chunk", [None, 1])
+@pytest.mark.parametrize("pilots", ["tones", "spread"])
+def test_each_block_gives_one_item_and_a_spoilt_one_is_counted(pilots, chunk):
+    rng, sent = np.random.default_rng(4), uplink_pilots(2, pilots=pilots)
+    channels = complex_normal(rng, 5, 2, 8)
+    channels[1, 0] = 0  # which must not spoil the other user
+    ppm = np.r_[rng.uniform(-20, 20, (4, 2)), [[20, -5]]]
+    heard = [transmitted(sent, p, 3.3, len(sent)) @ h for p, h in zip(ppm, channels, strict=True)]
+    heard = noisy(rng, np.array(heard), 30)
+    heard[2] = complex_normal(rng, len(sent), 8)
+    estimator, messages = onebit.channel_estimator(2, 8, pilots=pilots), blocks.message_debug()
+    top, sink = gr.top_block(), blocks.vector_sink_c(16)
+    top.connect(source(heard.reshape(-1, 8)), estimator, sink)
+    top.msg_connect(estimator, "channel", messages, "store")
+    run_flowgraph(top, **({"max_noutput_items": chunk} if chunk else {}))
+    estimates = np.reshape(sink.data(), (5, 2, 8))
+    assert (
+        errors_db(estimates[[0, 3, 4]].reshape(6, 8), channels[[0, 3, 4]].reshape(6, 8)).max() < -35
+    )
+    assert not estimates[1, 0].any()
+    assert errors_db(estimates[1, 1:], channels[1, 1:]) < -35
+    np.testing.assert_array_equal(estimates[2], estimates[1])
+    assert estimator.refused_blocks() == 1
+    np.testing.assert_allclose(estimator.carrier_offsets(), [0.08, -0.02], atol=1e-4)
+    metadata = [
+        pmt.to_python(pmt.car(messages.get_message(n))) for n in range(messages.num_messages())
+    ]
+    assert [entry["offset"] / len(sent) for entry in metadata] == [0, 1, 3, 4]
+
+
+def test_with_a_grid_it_gives_every_subcarrier_and_takes_a_factor_for_each():
+    rng, grid = np.random.default_rng(5), "lte-1.4mhz"
+    channel, factors = complex_normal(rng, 2, 4), complex_normal(rng, 72, 4)
+    ((sent, _),) = run([onebit.uplink_pilot_source(2, grid=grid), blocks.head(16, 1024 + 300)])
+    estimator = onebit.channel_estimator(2, 4, calibration=factors, grid=grid)
+    ((estimates, _),) = run([source(sent[300:] @ channel), estimator])
+    errors, delays = wideband_errors_db(
+        estimates.reshape(72, 2, 4), channel * factors[:, None], grid
+    )
+    assert errors.max() < -35
+    assert np.abs(delays).max() < 0.03
+
+
+@pytest.mark.parametrize(
+    ("sent", "cause"), [({}, "pilots is tones"), ({"grid": "lte-5mhz"}, "pilot_grid is lte-5mhz")]
+)
+def test_the_two_ends_must_agree_on_the_kind_of_pilot(sent, cause):
+    top = gr.top_block()
+    estimator = onebit.channel_estimator(2, 2, pilots="spread")
+    top.connect(onebit.uplink_pilot_source(2, **sent), estimator)
+    with pytest.raises(ValueError, match=cause):
+        run_flowgraph(top)
+
+
 @pytest.mark.parametrize(
     ("bad", "cause"),
     [
@@ -93,6 +148,11 @@ def test_its_messages_unmute_the_precoder():
         ({"calibration": np.ones((2, 4))}, "each of 8 antennas"),
         ({"calibration": [1] * 7 + [np.nan]}, "factor 7"),
         ({"calibration": "factors.txt"}, "list of numbers"),
+        ({"pilots": "chirps"}, "tones, spread"),
+        ({"pilots": "spread", "pilot_length": 64}, "pilot_length of at least 128"),
+        ({"pilots": "spread", "pilot_length": 1 << 30}, "pilot_length must be at most"),
+        ({"grid": "lte"}, "OFDM grid"),
+        ({"grid": "lte-1.4mhz", "calibration": np.ones((8, 72))}, "each of 72 subcarriers"),
         ({"pilot_length": 4, "min_snr_db": 10}, "min_snr_db"),
     ],
 )

@@ -20,6 +20,7 @@ from .uplink_fit import energy, normalized
 PROBE_PERIOD = 128
 MAX_RECORDING = 1 << 26  # samples of all radios in one round: 512 MiB
 _SUBBANDS, _DEGREE = 8, 4  # on a grid, a polynomial joins the logarithms of the subbands' factors
+_LEAST_BAND = 0.25  # of the sample rate, which leaves each subband a few lines
 _LEAST_LINE_SNR = 1.5  # below which one radio does not hear another
 _BEST_PAIR_SNR = 1e4  # no pair counts for more, as no radio is that linear
 _MAX_TURN = 0.05  # radians in a round
@@ -46,10 +47,10 @@ class Probes:
         self.round_length = self.radios * self.turn_length
         if self.radios * self.round_length > MAX_RECORDING:
             raise ValueError(
-                f"antennas x antennas x (repeats + 1) must be at most "
-                f"{MAX_RECORDING // PROBE_PERIOD}, got {self.radios} x {self.radios} x {repeats + 1}"
+                f"radios x radios x (repeats + 1) must be at most "
+                f"{MAX_RECORDING // PROBE_PERIOD}, got {self.radios} radios and {repeats} repeats"
             )
-        self.band = pilot_band(self.grid)
+        self.band = max(pilot_band(self.grid), _LEAST_BAND)
         self.periods = np.array(
             [spread_pilot(radio, PROBE_PERIOD, self.band) for radio in range(self.radios)]
         )
@@ -80,8 +81,7 @@ class Calibrator:
         self._lines = lines[(np.abs(frequencies[lines]) <= probes.band / 2) & (lines != 0)]  # no DC
         self._frequencies = frequencies[self._lines]
         self._sent = np.fft.fft(probes.periods)[:, self._lines].astype(np.complex64)
-        count = min(_SUBBANDS, len(self._lines)) if probes.grid else 1
-        self._subbands = np.array_split(np.arange(len(self._lines)), max(count, 1))
+        self._subbands = np.array_split(range(len(self._lines)), _SUBBANDS if probes.grid else 1)
 
     def factors(self, recording: NDArray) -> NDArray[np.complex64]:
         """[B], or [S, B] on a grid, from this recording [length, R] and the one before.
@@ -146,7 +146,8 @@ class Calibrator:
         if not hears.any():
             raise CalibrationError("no probe is heard")
         for axis, fault in ((1, "is heard by no other"), (0, "hears no other")):
-            for radio in np.flatnonzero(~hears.any(axis=axis)):
+            if not hears.any(axis=axis).all():
+                radio = hears.any(axis=axis).argmin()
                 name = f"antenna {radio}" if radio < probes.antennas else "the reference"
                 raise CalibrationError(f"{name} {fault}")
         return responses, noise

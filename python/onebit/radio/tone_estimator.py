@@ -15,14 +15,20 @@ from .uplink_fit import GOOD_SNR, Estimates, adjoint, energy, normalized
 MAX_CFO = 0.1  # cycles per sample, or half the tones' spacing if that is more
 _SPARE_SAMPLES = 4  # beyond one for each user, without which no frequency is fitted
 _BATCH_ENTRIES = 1 << 16
-_STEPS = 8
 _SAME_DIRECTION = 0.9  # squared cosine
 _LEAST_ANTENNAS = 4  # to tell directions apart
 _MAX_IMAGE = 0.15  # of a tone's amplitude
 _SKIRT = 0.05  # of a tone's power, one bin from it: what phase noise may put there
 _MAX_CROWDING = 1e4  # two tones 0.005 bins apart
+_IMAGE_BLOCKS = 64  # after a search in which images are fitted; later only now and then
 _IMAGE_MEMORY = 0.99  # per block
+_REST = 512  # blocks after a search in which only a plain change starts another
 _SPLIT = 2.5  # bins within which two tones from one direction are one tone that jumped
+
+
+def _least_snr(antennas: int) -> float:
+    """A tone's power over the floor, which noise alone reaches in under one bin of a million."""
+    return max(3, 1 + 14 / antennas + 5 / antennas**0.5)
 
 
 class _Tones:
@@ -31,8 +37,7 @@ class _Tones:
     def __init__(self, fit: ToneFit, users: int) -> None:
         self.fit, self._users = fit, users
         self.snr = fit.powers / fit.errors
-        # Noise alone passes this in less than one bin of a million.
-        self._threshold = max(3, 1 + 14 / fit.antennas + 5 / fit.antennas**0.5)
+        self._threshold = _least_snr(fit.antennas)
         least = np.maximum(self._threshold * fit.floor, 1e-6 * fit.powers.max(axis=1, initial=0))
         powers = np.minimum(fit.powers, energy(fit.with_images))
         self.margins = powers / (least[:, None] * fit.crowding)  # [K,T]
@@ -48,7 +53,9 @@ class _Tones:
             return np.zeros_like(self.present)
         own, other = fit.powers[:, :, None], fit.powers[:, None]
         first, second = fit.frequencies[:, :, None], fit.frequencies[:, None]
-        parallel = (own < other) & (np.abs(fit.products) ** 2 > _SAME_DIRECTION * own * other)
+        chance = 1 - 0.003 ** (1 / (fit.antennas - 1))  # the squared cosine that few pairs reach
+        least = np.maximum(_SAME_DIRECTION * (own - 2 * fit.errors[..., None]), chance * own)
+        parallel = (own < other) & (np.abs(fit.products) ** 2 > least * other)
         beside = parallel & (np.abs(wrapped(first - second)) * fit.length < _SPLIT)
         self.split = beside.any(axis=(1, 2))
         spurs = beside | (parallel & (4 * own < other))
@@ -87,19 +94,21 @@ class _Tones:
         return np.maximum(excess, fit.outside / np.maximum(level, skirts / 10))
 
     def trusted(self, heard: NDArray) -> NDArray[np.bool_]:
-        """[K]: whether the tones `heard` are good, or at least as good as the noise allows."""
+        """[K]: whether the tones `heard` [K,T] are good, or as good as the noise allows."""
         fit = self.fit
-        plain = fit.errors[:, heard] < 2.5 * fit.noise[:, None]
-        trusted = np.all(plain | (self.snr[:, heard] > GOOD_SNR), axis=1) & ~self.split
+        good = (fit.errors < 2.5 * fit.noise[:, None]) | (self.snr > GOOD_SNR)
+        trusted = np.all(good | ~heard, axis=1) & heard.any(axis=1) & ~self.split
         trusted &= np.all(fit.crowding < _MAX_CROWDING, axis=1)
         # Noise and phase noise move the tones, which must stay clear of each other and of DC.
-        gaps = np.diff(np.sort(np.pad(fit.frequencies[:, heard], ((0, 0), (0, 1))))) * fit.length
-        jitter = fit.spread[:, heard].mean(axis=1) + 0.2 / fit.antennas / self.snr[:, heard].min(1)
-        trusted &= np.all(gaps**2 > 16 * jitter[:, None], axis=1)
-        if len(heard) < self._users:  # a missing user may only be buried
-            harmless = np.maximum(self._threshold * fit.floor, fit.powers.max(axis=1) / GOOD_SNR)
-            trusted &= fit.spectrum.max(axis=1) < harmless
-        return trusted
+        places = np.c_[np.where(heard, fit.frequencies, np.nan), np.zeros(len(heard))]
+        jitter = np.sum(fit.spread * heard, axis=1) / np.maximum(heard.sum(axis=1), 1)
+        jitter += 0.2 / fit.antennas / np.where(heard, self.snr, np.inf).min(axis=1)
+        trusted &= ~np.any((np.diff(np.sort(places)) * fit.length) ** 2 < 16 * jitter[:, None], 1)
+        # A missing user may only be buried.
+        harmless = fit.powers.max(axis=1) / GOOD_SNR
+        clean = fit.spectrum.max(axis=1) < np.maximum(self._threshold * fit.floor, harmless)
+        clean &= fit.floor < np.maximum(2.5 * fit.noise, harmless / 100)
+        return trusted & (clean | (heard.sum(axis=1) == self._users))
 
 
 class ToneEstimator:
@@ -110,6 +119,9 @@ class ToneEstimator:
         self._spacing = np.diff(np.sort(np.r_[0, self._nominal])).min()
         self._frequencies = np.empty(0)  # of the tones that are being followed
         self._is_user = np.empty(0, bool)
+        self._margins = np.empty(0)  # as the search found them
+        self._rest = 0
+        self._batches = 0
         self._owners = np.empty(0, np.intp)  # each tone's user, or -1
         self._run = 1  # how many blocks are worth trying at once
         self._last_heard = np.full(len(nominal), np.nan)
@@ -119,54 +131,91 @@ class ToneEstimator:
 
     def estimate(self, blocks: NDArray) -> Estimates:
         blocks, scales = normalized(blocks)
+        plain = self._without_offsets(blocks)
+        if plain.all():
+            results = self._correlate(blocks)
+        elif plain.any():
+            results = self._correlate(blocks)
+            for whole, part in zip(results, self._track(blocks[~plain]), strict=True):
+                whole[~plain] = part
+        else:
+            results = self._track(blocks)
+        results.channels[:] *= scales[:, None, None]
+        return results
+
+    def _without_offsets(self, blocks: NDArray) -> NDArray[np.bool_]:
+        """[K]: where crowded tones show no offset, so that fitting one could only do harm."""
         (count, length, antennas), users = blocks.shape, len(self._nominal)
+        if length < users + _SPARE_SAMPLES:
+            return np.ones(count, bool)
+        if self._spacing * length > _SPLIT:
+            return np.zeros(count, bool)
+        fit = ToneFit(blocks, self._nominal, images=False, steps=0)
+        by_chance = (users + 5 * users**0.5 + 5) / (2 * antennas * (length - users - 1))
+        return fit.promise <= by_chance * fit.spectrum.sum(axis=1) + 1e-6 * fit.powers.sum(1)
+
+    def _correlate(self, blocks: NDArray) -> Estimates:
+        """Least squares at the nominal frequencies."""
+        length, users = self._pilots.shape
+        channels = adjoint(self._pilots) @ blocks / length
+        noise = np.var(blocks - self._pilots @ channels, axis=1).sum(axis=1, keepdims=True)
+        snr = energy(channels) * max(length - users - 1, 1) / (noise + 1e-12)
+        if length >= users + _SPARE_SAMPLES:
+            snr[snr < _least_snr(blocks.shape[2]) / 2] = 0
+        channels[snr == 0] = 0
+        return Estimates(channels, snr, np.where(snr > 0, 0.0, np.nan), snr.any(axis=1))
+
+    def _track(self, blocks: NDArray) -> Estimates:
+        count, users = len(blocks), len(self._nominal)
         results = Estimates(
-            np.zeros((count, users, antennas), np.complex64),
+            np.zeros((count, users, blocks.shape[2]), np.complex64),
             np.zeros((count, users)),
             np.full((count, users), np.nan),
             np.zeros(count, bool),
         )
         done = 0
-        if length < users + _SPARE_SAMPLES:
-            self._correlate(blocks, results)
-            done = count
         while done < count:
             tried = blocks[done : done + self._run]
             tried = tried - self._images * tried.conj()
             tones, fitting = self._follow(tried)
-            if fitting == len(tried):
-                self._run = min(2 * self._run, max(_BATCH_ENTRIES // blocks[0].size, 1))
-            else:
-                self._run = 1
+            most = max(_BATCH_ENTRIES // blocks[0].size, 1)
+            self._run = min(2 * self._run, most) if fitting == len(tried) else 1
             if not fitting:
                 tones, fitting = self._search(tried[:1]), 1
             self._report(tones, Estimates._make(part[done : done + fitting] for part in results))
             done += fitting
-        results.channels[:] *= scales[:, None, None]
         return results
 
-    def _correlate(self, blocks: NDArray, results: Estimates) -> None:
-        """Least squares at the nominal frequencies, for pilots too short to show an offset."""
-        length, users = self._pilots.shape
-        results.channels[:] = adjoint(self._pilots) @ blocks / length
-        noise = np.var(blocks - self._pilots @ results.channels, axis=1).sum(axis=1, keepdims=True)
-        results.snr[:] = energy(results.channels) * max(length - users - 1, 1) / (noise + 1e-20)
-        results.sound[:] = blocks.any(axis=(1, 2))
-
     def _fit(self, blocks: NDArray, frequencies: NDArray, images: bool = False) -> _Tones:
-        return _Tones(ToneFit(blocks, frequencies, _STEPS, images), len(self._nominal))
+        return _Tones(ToneFit(blocks, frequencies, images), len(self._nominal))
 
     def _follow(self, blocks: NDArray) -> tuple[_Tones, int]:
         """Fit the tones known so far; also for how many blocks they are still all there is."""
-        tones = self._fit(blocks, self._frequencies, self._is_user.sum() >= len(self._nominal))
-        fit, order = tones.fit, np.argsort(self._frequencies)
-        same = np.all(tones.present & (tones.is_user == self._is_user), axis=1) & ~tones.split
-        same &= np.all(np.diff(fit.frequencies[:, order]) > 0, axis=1)
-        same &= np.all(np.abs(fit.frequencies - self._frequencies) * fit.length < 0.5, axis=1)
-        same &= fit.converged & (tones.excess().max(axis=1) < 1)
+        self._batches += 1
+        due = self._rest > _REST - _IMAGE_BLOCKS or self._batches % 8 == 0
+        complete = bool(self._is_user.sum() >= len(self._nominal))  # or an image may be a user
+        tones = self._fit(blocks, self._frequencies, images=due and complete)
+        fit, order = tones.fit, np.argsort(self._frequencies[self._is_user])
+        heard = tones.is_user & self._is_user
+        moves = np.abs(fit.frequencies - self._frequencies) * fit.length
+        places = np.where(heard, fit.frequencies, self._frequencies)
+        same = fit.converged & ~tones.split & np.all(~heard | (moves < 0.5), axis=1)
+        same &= np.all(np.diff(places[:, self._is_user][:, order]) > 0, axis=1)
+        same &= np.all(heard | ~self._is_user | (fit.crowding < 2), axis=1)
+        # Faint tones come and go with the noise, and a search for each would take too long.
+        resting = np.arange(len(blocks)) < self._rest
+        same &= tones.excess().max(axis=1) < np.where(resting, 4, 1)
+        same &= resting | np.all(tones.present & (tones.is_user == self._is_user), axis=1)
+        grown = tones.is_user & ~self._is_user & (tones.margins > 8 * self._margins)
+        gone = ~tones.present & ((self._margins > 8) | (fit.crowding > 4))
+        same &= ~np.any(grown | gone, axis=1)
+        if 4 * len(self._nominal) >= fit.length:  # so many tones would not stand out of a floor
+            same &= self._is_user.any()
         fitting = int(np.argmin(np.r_[same, False]))
         if fitting:
-            self._frequencies = fit.frequencies[fitting - 1]
+            self._rest -= fitting
+            clear = tones.margins[fitting - 1] > 2
+            self._frequencies = np.where(clear, fit.frequencies[fitting - 1], self._frequencies)
         return tones, fitting
 
     def _search(self, block: NDArray) -> _Tones:
@@ -193,7 +242,7 @@ class ToneEstimator:
         if tones.is_user.sum() >= users:
             tones = self._fit(block, tones.fit.frequencies[0], images=True)
         self._frequencies, self._is_user = wrapped(tones.fit.frequencies[0]), tones.is_user[0]
-        self._owners = self._assign(tones)
+        self._owners, self._margins, self._rest = self._assign(tones), tones.margins[0], _REST
         return tones
 
     def _pruned(self, block: NDArray, tones: _Tones) -> _Tones:
@@ -218,6 +267,8 @@ class ToneEstimator:
             chosen = np.setdiff1d(chosen, spare[np.argsort(powers[spare])][: len(chosen) - users])
         if len(chosen) > users:
             chosen = chosen[16 * powers[chosen] > np.sort(powers[chosen])[-users]]
+        if len(chosen) > users == np.sum(tones.margins[0, chosen] > 3):
+            chosen = chosen[tones.margins[0, chosen] > 3]
         close = offsets < self._spacing / 4
         if len(chosen) > users and close[chosen].any(axis=0).all():  # an interferer
             chosen = chosen[close[chosen].any(axis=1)]
@@ -237,18 +288,20 @@ class ToneEstimator:
 
     def _report(self, tones: _Tones, results: Estimates) -> None:
         """Fill in `results` from the first blocks of a fit."""
-        heard, count = np.flatnonzero(self._owners >= 0), len(results.sound)
-        if not len(heard):
+        named, count = np.flatnonzero(self._owners >= 0), len(results.sound)
+        if not len(named):
             return
-        users, frequencies = self._owners[heard], tones.fit.frequencies[:count, heard]
-        results.channels[:, users] = tones.fit.first_amplitudes()[:count, heard]
-        results.snr[:, users] = tones.snr[:count, heard]
+        trusted = tones.trusted(tones.is_user & (self._owners >= 0))[:count]
+        users, heard = self._owners[named], tones.is_user[:count, named]
+        frequencies = np.where(heard, tones.fit.frequencies[:count, named], np.nan)
+        results.channels[:, users] = tones.fit.first_amplitudes()[:count, named] * heard[..., None]
+        results.snr[:, users] = tones.snr[:count, named] * heard
         results.cfo[:, users] = wrapped(frequencies - self._nominal[users])
-        results.sound[:] = tones.trusted(heard)[:count] & ~self._swapped(results.channels)
+        results.sound[:] = trusted & ~self._swapped(results.channels)
         if results.sound.any():
             last = np.flatnonzero(results.sound)[-1]
-            self._last_heard[users] = frequencies[last]
-            if len(users) == len(self._nominal):
+            self._last_heard[users[heard[last]]] = frequencies[last, heard[last]]
+            if heard[last].sum() == len(self._nominal):
                 self._last_complete = results.channels[last].copy()
             if tones.fit.image_evidence:
                 self._learn_images(*(x[:count][results.sound] for x in tones.fit.image_evidence))
@@ -260,13 +313,15 @@ class ToneEstimator:
         self._images += weighted.sum(axis=0) / (self._image_precision + 1 / IMAGE_VARIANCE)
 
     def _swapped(self, channels: NDArray) -> NDArray[np.bool_]:
-        """[K]: whether some user now comes from another's direction, and not from its own."""
+        """[K]: whether the directions are the last ones, but some neighbours have changed places."""
         if self._last_complete is None or channels.shape[2] < 2 * _LEAST_ANTENNAS:
             return np.zeros(len(channels), bool)
         sizes = energy(channels)[..., None] * energy(self._last_complete) + 1e-30
         alike = np.abs(channels @ adjoint(self._last_complete)) ** 2 / sizes
-        moved = (alike.max(axis=2) > _SAME_DIRECTION) & (np.einsum("kuu->ku", alike) < 0.5)
-        return moved.sum(axis=1) > 1
+        known = np.all((alike.max(axis=2) > _SAME_DIRECTION) | ~channels.any(axis=2), axis=1)
+        reachable = np.abs(self._nominal[alike.argmax(axis=2)] - self._nominal) < 2 * MAX_CFO
+        moved = channels.any(axis=2) & (np.einsum("kuu->ku", alike) < 0.5) & reachable
+        return known & (moved.sum(axis=1) > 1)
 
 
 def _is_image(weak: NDArray, strong: NDArray, noise: NDArray) -> NDArray[np.bool_]:

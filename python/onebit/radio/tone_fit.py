@@ -11,6 +11,7 @@ from .uplink_fit import adjoint, energy, phasors
 
 IMAGE_VARIANCE = 3e-4  # a low prior for an IQ image's power, so that phase noise is taken for none
 
+_STEPS = 8
 _MAX_STEP = 0.3  # bins
 _SETTLED_STEP = 0.01  # bins
 _RIDGE = 1e-6
@@ -28,7 +29,9 @@ class ToneFit:
     With `images`, each receiver's IQ image of the tones is fitted too, and taken out.
     """
 
-    def __init__(self, blocks: NDArray, frequencies: NDArray, steps: int, images: bool) -> None:
+    def __init__(
+        self, blocks: NDArray, frequencies: NDArray, images: bool, steps: int = _STEPS
+    ) -> None:
         count, self.length, self.antennas = blocks.shape
         self.frequencies = np.tile(frequencies, (count, 1))  # [K,T]
         self._times = np.arange(self.length) - (self.length - 1) / 2
@@ -36,7 +39,7 @@ class ToneFit:
         self.image_evidence: tuple[NDArray, NDArray] | None = None
         heard, step = blocks, self._solve(blocks)
         for turn in range(steps if len(frequencies) else 0):
-            if turn and np.abs(step).max() < _SETTLED_STEP:
+            if np.all(np.abs(step) < np.maximum(self._doubt, _SETTLED_STEP if turn else 0)):
                 break
             self.frequencies += np.clip(step, -_MAX_STEP, _MAX_STEP) / self.length
             if images and turn:
@@ -47,7 +50,9 @@ class ToneFit:
             blocks = blocks - self._images(blocks)
             solver = self._inverse @ self._columns.conj()
             self._weights, self.with_images = solver @ blocks, solver[:, 1:] @ heard
-        self.converged = np.all(np.abs(step) < 10 * _SETTLED_STEP, axis=1)  # [K]
+        self.converged = np.all(
+            np.abs(step) < 5 * np.maximum(self._doubt, _SETTLED_STEP), axis=1
+        )  # [K]
         self.amplitudes = self._weights[:, 1:]  # [K,T,B], at the middle of the block
         self.products = (self.amplitudes @ adjoint(self.amplitudes)).astype(complex)  # [K,T,T]
         self.powers = np.einsum("ktt->kt", self.products).real + 1e-30
@@ -76,9 +81,17 @@ class ToneFit:
         gradient = np.einsum("ktb,ktb->kt", amplitudes.conj(), left).real
         free = gram[:, slopes, slopes] - cross @ self._inverse @ adjoint(cross)
         hessian = (free * (amplitudes.conj() @ amplitudes.swapaxes(1, 2))).real.astype(float)
-        damping = 1e-5 * self.length * energy(amplitudes).astype(float) + 1e-20
-        hessian += damping[..., None] * np.eye(tones)
-        return np.linalg.solve(hessian, gradient[..., None])[..., 0]
+        powers = energy(amplitudes).astype(float) + 1e-20
+        hessian += 1e-5 * self.length * powers[..., None] * np.eye(tones)
+        # A step is not worth taking if the noise could have caused it.
+        explained = np.einsum("ktb,ktb->k", self._weights.conj(), sums[:, own]).real
+        noise = np.abs(energy(blocks.reshape(count, -1)) - explained) / self.length**2
+        self._doubt = 0.7 * np.sqrt(noise[:, None] / powers)
+        step = np.linalg.solve(hessian, gradient[..., None])[..., 0]
+        self.promise = (
+            np.sum(step * gradient, axis=1) / self.length
+        )  # [K]: the power it would explain
+        return step
 
     def _images(self, blocks: NDArray) -> NDArray[np.complex64]:
         """[K,N,B]: on each antenna, the multiple of the conjugate tones that the residual holds."""

@@ -128,19 +128,21 @@ class channel_estimator(GeneralBlock):
         samples, first, length = inputs[0], self.nitems_read(0), len(self._heard)
         room = len(outputs[0]) if outputs else len(samples)
         place = first % self._period
-        if place == 0 and len(samples) >= length:
-            starts = np.arange(0, len(samples) - length + 1, self._period)[:room]
-            heard, used = samples[starts[:, None] + np.arange(length)], int(starts[-1]) + length
-        else:
-            used = min((length if place < length else self._period) - place, len(samples))
-            if place < length:
-                self._heard[place : place + used] = samples[:used]
-            starts = np.array([-place] if place < length == place + used else [], int)
-            heard = self._heard[None]
-        if len(starts):
-            self._estimate(heard, first + starts, outputs)
+        begun = place if place < length else 0  # samples of a block that came in earlier calls
+        starts = np.arange(-begun if begun else -first % self._period, len(samples), self._period)
+        whole = starts[starts + length <= len(samples)][:room]
+        if len(whole):
+            heard = samples[np.maximum(whole[:, None] + np.arange(length), 0)]
+            heard[0, :begun] = self._heard[:begun]
+            self._estimate(heard, first + whole, outputs)
+        used = len(samples)
+        if len(whole) == room < len(starts):
+            used = int(starts[room])
+        elif len(whole) < len(starts):
+            start = int(starts[-1])
+            self._heard[max(-start, 0) : used - start] = samples[max(start, 0) :]
         self.consume(0, used)
-        return len(starts)
+        return len(whole)
 
     def _estimate(self, heard: NDArray, offsets: NDArray, outputs: Sequence[NDArray]) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
