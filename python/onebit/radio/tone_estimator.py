@@ -9,106 +9,17 @@ Shapes and units are those of tone_fit.py.
 import numpy as np
 from numpy.typing import NDArray
 
+from .tone_analysis import LEAST_ANTENNAS, SAME_DIRECTION, Tones, least_snr
 from .tone_fit import IMAGE_VARIANCE, ToneFit, wrapped
 from .uplink_fit import GOOD_SNR, Estimates, adjoint, energy, normalized
 
 MAX_CFO = 0.1  # cycles per sample, or half the tones' spacing if that is more
 _SPARE_SAMPLES = 4  # beyond one for each user, without which no frequency is fitted
+_CROWDED = 2.5  # bins between neighbours
 _BATCH_ENTRIES = 1 << 16
-_SAME_DIRECTION = 0.9  # squared cosine
-_LEAST_ANTENNAS = 4  # to tell directions apart
-_MAX_IMAGE = 0.15  # of a tone's amplitude
-_SKIRT = 0.05  # of a tone's power, one bin from it: what phase noise may put there
-_MAX_CROWDING = 1e4  # two tones 0.005 bins apart
 _IMAGE_BLOCKS = 64  # after a search in which images are fitted; later only now and then
 _IMAGE_MEMORY = 0.99  # per block
 _REST = 512  # blocks after a search in which only a plain change starts another
-_SPLIT = 2.5  # bins within which two tones from one direction are one tone that jumped
-
-
-def _least_snr(antennas: int) -> float:
-    """A tone's power over the floor, which noise alone reaches in under one bin of a million."""
-    return max(3, 1 + 14 / antennas + 5 / antennas**0.5)
-
-
-class _Tones:
-    """A fit, and what its tones are."""
-
-    def __init__(self, fit: ToneFit, users: int) -> None:
-        self.fit, self._users = fit, users
-        self.snr = fit.powers / fit.errors
-        self._threshold = _least_snr(fit.antennas)
-        least = np.maximum(self._threshold * fit.floor, 1e-6 * fit.powers.max(axis=1, initial=0))
-        powers = np.minimum(fit.powers, energy(fit.with_images))
-        self.margins = powers / (least[:, None] * fit.crowding)  # [K,T]
-        self.margins[fit.crowding > _MAX_CROWDING] *= 1e-12
-        self.present = self.margins > 0.6  # a new tone needs 1
-        self.split = np.zeros(len(self.snr), bool)
-        self.is_user = self.present & ~self._spurs()
-
-    def _spurs(self) -> NDArray[np.bool_]:
-        """[K,T]: a user's own leakage and image, and the receivers' images."""
-        fit = self.fit
-        if fit.antennas < _LEAST_ANTENNAS:
-            return np.zeros_like(self.present)
-        own, other = fit.powers[:, :, None], fit.powers[:, None]
-        first, second = fit.frequencies[:, :, None], fit.frequencies[:, None]
-        chance = 1 - 0.003 ** (1 / (fit.antennas - 1))  # the squared cosine that few pairs reach
-        least = np.maximum(_SAME_DIRECTION * (own - 2 * fit.errors[..., None]), chance * own)
-        parallel = (own < other) & (np.abs(fit.products) ** 2 > least * other)
-        beside = parallel & (np.abs(wrapped(first - second)) * fit.length < _SPLIT)
-        self.split = beside.any(axis=(1, 2))
-        spurs = beside | (parallel & (4 * own < other))
-        block, weak, strong = np.nonzero(self.mirrored())
-        if len(block) and fit.antennas >= 2 * _LEAST_ANTENNAS:
-            pair = fit.with_images[block, weak], fit.with_images[block, strong]
-            noise = fit.errors[block, weak] / fit.antennas
-            spurs[block, weak, strong] |= _is_image(*pair, noise)
-        return spurs.any(axis=2)
-
-    def mirrored(self) -> NDArray[np.bool_]:
-        """[K,T,T]: whether a tone has the frequency and the power of another's IQ image."""
-        frequencies, powers = self.fit.frequencies, self.fit.powers
-        sums = wrapped(frequencies[:, :, None] + frequencies[:, None]) * self.fit.length
-        return (np.abs(sums) < 0.2) & (powers[:, :, None] < _MAX_IMAGE**2 * powers[:, None])
-
-    def hidden(self) -> int | None:
-        """In the first block, a tone that seems to be two: beside it lies another direction."""
-        fit = self.fit
-        peak = fit.outside[0].argmax()
-        if not self.is_user.any() or fit.outside[0, peak] < self._threshold * fit.floor[0]:
-            return None
-        return int(np.where(self.is_user[0], fit.distances[0, :, peak], np.inf).argmin())
-
-    def excess(self) -> NDArray:
-        """[K,N]: above 1 where the residual holds another tone that is worth fitting."""
-        fit = self.fit
-        weakest = np.where(self.is_user, fit.powers, np.inf).min(axis=1, initial=np.inf)
-        complete = self.is_user.sum(axis=1) >= self._users
-        level = np.where(complete, weakest / 30, 1e-5 * fit.powers.max(axis=1, initial=0))
-        level = np.maximum(level, self._threshold * fit.floor)[:, None]
-        if not np.any(fit.spectrum > level):
-            return fit.spectrum / level
-        skirts = _SKIRT * np.einsum("kt,ktn->kn", fit.powers, np.maximum(fit.distances, 1) ** -2)
-        excess = fit.spectrum / np.maximum(level, skirts)
-        return np.maximum(excess, fit.outside / np.maximum(level, skirts / 10))
-
-    def trusted(self, heard: NDArray) -> NDArray[np.bool_]:
-        """[K]: whether the tones `heard` [K,T] are good, or as good as the noise allows."""
-        fit = self.fit
-        good = (fit.errors < 2.5 * fit.noise[:, None]) | (self.snr > GOOD_SNR)
-        trusted = np.all(good | ~heard, axis=1) & heard.any(axis=1) & ~self.split
-        trusted &= np.all(fit.crowding < _MAX_CROWDING, axis=1)
-        # Noise and phase noise move the tones, which must stay clear of each other and of DC.
-        places = np.c_[np.where(heard, fit.frequencies, np.nan), np.zeros(len(heard))]
-        jitter = np.sum(fit.spread * heard, axis=1) / np.maximum(heard.sum(axis=1), 1)
-        jitter += 0.2 / fit.antennas / np.where(heard, self.snr, np.inf).min(axis=1)
-        trusted &= ~np.any((np.diff(np.sort(places)) * fit.length) ** 2 < 16 * jitter[:, None], 1)
-        # A missing user may only be buried.
-        harmless = fit.powers.max(axis=1) / GOOD_SNR
-        clean = fit.spectrum.max(axis=1) < np.maximum(self._threshold * fit.floor, harmless)
-        clean &= fit.floor < np.maximum(2.5 * fit.noise, harmless / 100)
-        return trusted & (clean | (heard.sum(axis=1) == self._users))
 
 
 class ToneEstimator:
@@ -120,7 +31,7 @@ class ToneEstimator:
         self._frequencies = np.empty(0)  # of the tones that are being followed
         self._is_user = np.empty(0, bool)
         self._margins = np.empty(0)  # as the search found them
-        self._rest = 0
+        self._rest = 0  # blocks that are left of _REST
         self._batches = 0
         self._owners = np.empty(0, np.intp)  # each tone's user, or -1
         self._run = 1  # how many blocks are worth trying at once
@@ -132,9 +43,7 @@ class ToneEstimator:
     def estimate(self, blocks: NDArray) -> Estimates:
         blocks, scales = normalized(blocks)
         plain = self._without_offsets(blocks)
-        if plain.all():
-            results = self._correlate(blocks)
-        elif plain.any():
+        if plain.any():
             results = self._correlate(blocks)
             for whole, part in zip(results, self._track(blocks[~plain]), strict=True):
                 whole[~plain] = part
@@ -148,7 +57,7 @@ class ToneEstimator:
         (count, length, antennas), users = blocks.shape, len(self._nominal)
         if length < users + _SPARE_SAMPLES:
             return np.ones(count, bool)
-        if self._spacing * length > _SPLIT:
+        if self._spacing * length > _CROWDED:
             return np.zeros(count, bool)
         fit = ToneFit(blocks, self._nominal, images=False, steps=0)
         by_chance = (users + 5 * users**0.5 + 5) / (2 * antennas * (length - users - 1))
@@ -161,7 +70,7 @@ class ToneEstimator:
         noise = np.var(blocks - self._pilots @ channels, axis=1).sum(axis=1, keepdims=True)
         snr = energy(channels) * max(length - users - 1, 1) / (noise + 1e-12)
         if length >= users + _SPARE_SAMPLES:
-            snr[snr < _least_snr(blocks.shape[2]) / 2] = 0
+            snr[snr < least_snr(blocks.shape[2]) / 2] = 0
         channels[snr == 0] = 0
         return Estimates(channels, snr, np.where(snr > 0, 0.0, np.nan), snr.any(axis=1))
 
@@ -186,10 +95,10 @@ class ToneEstimator:
             done += fitting
         return results
 
-    def _fit(self, blocks: NDArray, frequencies: NDArray, images: bool = False) -> _Tones:
-        return _Tones(ToneFit(blocks, frequencies, images), len(self._nominal))
+    def _fit(self, blocks: NDArray, frequencies: NDArray, images: bool = False) -> Tones:
+        return Tones(ToneFit(blocks, frequencies, images), len(self._nominal))
 
-    def _follow(self, blocks: NDArray) -> tuple[_Tones, int]:
+    def _follow(self, blocks: NDArray) -> tuple[Tones, int]:
         """Fit the tones known so far; also for how many blocks they are still all there is."""
         self._batches += 1
         due = self._rest > _REST - _IMAGE_BLOCKS or self._batches % 8 == 0
@@ -218,7 +127,7 @@ class ToneEstimator:
             self._frequencies = np.where(clear, fit.frequencies[fitting - 1], self._frequencies)
         return tones, fitting
 
-    def _search(self, block: NDArray) -> _Tones:
+    def _search(self, block: NDArray) -> Tones:
         """Find the tones of one block afresh, and follow them from now on."""
         length, users = self._pilots.shape
         # Crowded tones hide the noise floor from a search, so first look where they belong.
@@ -245,7 +154,7 @@ class ToneEstimator:
         self._owners, self._margins, self._rest = self._assign(tones), tones.margins[0], _REST
         return tones
 
-    def _pruned(self, block: NDArray, tones: _Tones) -> _Tones:
+    def _pruned(self, block: NDArray, tones: Tones) -> Tones:
         """Refit without the faint tones. Two that crowd each other go one at a time."""
         while True:
             margins, crowded = tones.margins[0], tones.fit.crowding[0] > 2
@@ -255,13 +164,14 @@ class ToneEstimator:
             faint[margins.argmin()] = True
             tones = self._fit(block, tones.fit.frequencies[0, ~faint])
 
-    def _assign(self, tones: _Tones) -> NDArray[np.intp]:
+    def _assign(self, tones: Tones) -> NDArray[np.intp]:
         """Each tone's user or -1; all are -1 if the users cannot be told apart."""
         frequencies, powers, users = self._frequencies, tones.fit.powers[0], len(self._nominal)
         owners = np.full(len(frequencies), -1)
         offsets = np.abs(wrapped(frequencies[:, None] - self._nominal))
         possible = offsets < max(MAX_CFO, self._spacing / 2)
         chosen = np.flatnonzero(self._is_user & possible.any(axis=1))
+        # Of too many, drop possible images, then far weaker tones, then the faint ones.
         if len(chosen) > users:
             spare = np.flatnonzero(tones.mirrored()[0].any(axis=1))
             chosen = np.setdiff1d(chosen, spare[np.argsort(powers[spare])][: len(chosen) - users])
@@ -286,7 +196,7 @@ class ToneEstimator:
             owners[chosen] = names
         return owners
 
-    def _report(self, tones: _Tones, results: Estimates) -> None:
+    def _report(self, tones: Tones, results: Estimates) -> None:
         """Fill in `results` from the first blocks of a fit."""
         named, count = np.flatnonzero(self._owners >= 0), len(results.sound)
         if not len(named):
@@ -313,37 +223,15 @@ class ToneEstimator:
         self._images += weighted.sum(axis=0) / (self._image_precision + 1 / IMAGE_VARIANCE)
 
     def _swapped(self, channels: NDArray) -> NDArray[np.bool_]:
-        """[K]: whether the directions are the last ones, but some neighbours have changed places."""
-        if self._last_complete is None or channels.shape[2] < 2 * _LEAST_ANTENNAS:
+        """[K]: whether the directions are the last ones, but neighbours have changed places."""
+        if self._last_complete is None or channels.shape[2] < 2 * LEAST_ANTENNAS:
             return np.zeros(len(channels), bool)
         sizes = energy(channels)[..., None] * energy(self._last_complete) + 1e-30
         alike = np.abs(channels @ adjoint(self._last_complete)) ** 2 / sizes
-        known = np.all((alike.max(axis=2) > _SAME_DIRECTION) | ~channels.any(axis=2), axis=1)
+        known = np.all((alike.max(axis=2) > SAME_DIRECTION) | ~channels.any(axis=2), axis=1)
         reachable = np.abs(self._nominal[alike.argmax(axis=2)] - self._nominal) < 2 * MAX_CFO
         moved = channels.any(axis=2) & (np.einsum("kuu->ku", alike) < 0.5) & reachable
         return known & (moved.sum(axis=1) > 1)
-
-
-def _is_image(weak: NDArray, strong: NDArray, noise: NDArray) -> NDArray[np.bool_]:
-    """Whether amplitudes [.,B] follow those of the tone at the mirror frequency, as an image's do.
-
-    A weak user fades independently. The test is the likelihood ratio of those two models.
-    """
-    own, other, noise = np.abs(weak) ** 2, np.abs(strong) ** 2, noise[:, None]
-    beyond = np.maximum(own - _MAX_IMAGE**2 * other - 3 * noise, 0)
-    bounded = beyond.sum(axis=1) < 0.1 * own.sum(axis=1)
-    flat = own.mean(axis=1, keepdims=True) + noise
-    shaped = (flat - noise) * other / other.mean(axis=1, keepdims=True) + noise
-    llr = np.sum(np.log(flat / shaped) + own / flat - own / shaped, axis=1)
-    # Receivers of one kind have images of about one size, or even of one phase.
-    sizes = (np.sqrt(x) - np.sqrt(x).mean(axis=1, keepdims=True) for x in (own, other))
-    return bounded & ((llr > 2) | (_alike(*sizes) > 0.9) | (_alike(weak.conj(), strong) > 0.8))
-
-
-def _alike(first: NDArray, second: NDArray) -> NDArray:
-    """The squared cosine between the rows of each."""
-    products = np.sum(first.conj() * second, axis=1)
-    return np.abs(products) ** 2 / (energy(first) * energy(second) + 1e-30)
 
 
 def _peaks(excess: NDArray, spectrum: NDArray) -> NDArray:
