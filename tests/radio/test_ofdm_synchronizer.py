@@ -220,6 +220,17 @@ def test_a_set_for_qpsk_may_push_the_pilots_outwards(modulation):
     np.testing.assert_allclose(receive(y, modulation).positions, positions, atol=0.1)
 
 
+def test_a_guard_band_as_strong_as_the_band_loses_no_frame():
+    """The precoder makes up for a weak user's channel only on the subcarriers."""
+    sent = send("16qam").repeated(16)
+    spectrum = complex_normal(np.random.default_rng(3), 16, 14, 128)
+    spectrum[..., sent.grid.bins] = 0
+    guard = np.fft.ifft(spectrum * np.linspace(0.5, 2, 128), norm="ortho")
+    sent = sent._replace(samples=sent.samples + guard[..., np.r_[-9:128]].reshape(16, -1))
+    y, positions = on_air(sent, 12, gaps=[500] * 8, delay=300, ppm=0)
+    assert assert_all_arrive(receive(y), sent, positions).snr_db > 11
+
+
 def foreign_signals():
     time = np.arange(40 * FRAME)
     noise = complex_normal(np.random.default_rng(2), len(time))
@@ -243,7 +254,7 @@ def test_nothing_comes_of_other_signals_and_their_cost_is_bounded():
         synchronizer = OfdmSynchronizer(1, "16qam", GRID)
         assert not len(synchronizer.push(y).positions)
         assert synchronizer.track is None
-        assert synchronizer._native.readings() < 14 + 0.6 * len(y) / FRAME
+        assert synchronizer._native.readings() < 27 + 0.6 * len(y) / FRAME
         assert synchronizer._native.held_samples() < 13 * FRAME
 
 

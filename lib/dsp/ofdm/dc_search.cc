@@ -19,7 +19,7 @@ search_dc(const std::vector<dc_clue>& clues, const frame_format& format, double 
         return {};
     }
     // At unit gain, a frame's mean misses the DC by about 1 / sqrt(symbols).
-    const double spacing = 0.3 * std::sqrt(6 / (std::exp2(format.scheme.bits_per_symbol()) - 1));
+    const double spacing = 0.3 * format.point_spacing();
     const double radius = 3 / std::sqrt(static_cast<double>(format.symbols)) / spacing;
     const auto reach = static_cast<int>(radius);
     const auto precision = static_cast<float>(1 / (noise + square(spacing) / 4));

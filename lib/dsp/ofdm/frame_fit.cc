@@ -503,8 +503,14 @@ std::vector<double> frame_fit::doubts() const
 void frame_fit::consider_lost_samples(damage_odds& odds) const
 {
     // More than a prefix has leave noise.
-    odds.consider(
-        [&](size_t symbol) { return -d_sums[symbol].evidence - prefix_evidence(symbol); });
+    const double clear =
+        0.08 * square(d_format.point_spacing()) * static_cast<double>(d_spectrum.used_count());
+    odds.consider([&](size_t symbol) {
+        // A symbol may have more noise than the others, so long as its points stay apart.
+        const symbol_sums& sums = d_sums[symbol];
+        return -(sums.error < clear ? std::max(sums.evidence, 0.0) : sums.evidence) -
+               prefix_evidence(symbol);
+    });
 
     // A few move the stripped data from its bin to an earlier one. Such a symbol keeps only its
     // rings, which cannot fit the constellation well.
@@ -553,21 +559,34 @@ void frame_fit::consider_carrier_steps(damage_odds& odds) const
 {
     // One that turns the constellation into itself shows in the prefixes.
     const size_t symbols = d_format.symbols;
+    std::vector<double> steps(symbols);
     std::vector<cdouble> turned(symbols);
     for (size_t symbol = 0; symbol < symbols; ++symbol) {
         const size_t before = std::max<size_t>(symbol, 1) - 1;
         const size_t after = std::min(symbol + 1, symbols - 1);
-        const double step =
+        steps[symbol] =
             (d_path.phases[after] - d_path.phases[before]) / static_cast<double>(after - before);
-        turned[symbol] = d_spectrum.prefix_clue(symbol) * std::polar(1.0, -step);
+        turned[symbol] = d_spectrum.prefix_clue(symbol) * std::polar(1.0, -steps[symbol]);
     }
     for (const double turns : { -0.42, -0.25, -0.13, 0.13, 0.25, 0.42 }) {
         const cdouble change = std::polar(1.0, turns * full_turn) - 1.0;
         odds.consider([&](size_t symbol) { return (turned[symbol] * change).real(); });
     }
-    // One of whole subcarriers shows only at DC and at the band's edges.
+    // One of whole subcarriers shows at the band's edges, and turns the phase during each prefix.
+    // Both must agree, as a weak user's guard band can be as strong as its band.
+    const double sector = full_turn / d_format.scheme.symmetry();
+    const double per_shift =
+        full_turn * static_cast<double>(d_format.prefix) / static_cast<double>(d_format.fft_size);
+    const auto misfit = [&](double step) { return square(std::remainder(step, sector)) / 0.05; };
     for (const int shift : { -2, -1, 1, 2 }) {
-        odds.consider([&](size_t symbol) { return d_spectrum.shift_evidence(symbol, shift); });
+        if (misfit(shift * per_shift) > 2.5) {
+            odds.consider([&](size_t symbol) {
+                const double of_phase =
+                    misfit(steps[symbol]) - misfit(steps[symbol] - shift * per_shift);
+                return std::min(of_phase, 1.0) +
+                       std::min(d_spectrum.shift_evidence(symbol, shift), 2.0);
+            });
+        }
     }
 }
 

@@ -5,6 +5,7 @@
 #include "kernel/checked.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace gr::onebit::dsp::ofdm {
 
@@ -68,6 +69,11 @@ size_t frame_format::delay_bins() const
         bins *= 2;
     }
     return bins;
+}
+
+double frame_format::point_spacing() const
+{
+    return std::sqrt(6 / (std::exp2(scheme.bits_per_symbol()) - 1));
 }
 
 int frame_format::max_carrier_offset() const

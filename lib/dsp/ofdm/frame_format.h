@@ -51,6 +51,8 @@ struct frame_format {
     size_t advance() const { return (2 * prefix + 2) / 5; }
     /// Of an FFT across the band, which samples the delays at least twice as finely as needed.
     size_t delay_bins() const;
+    /// Between neighbouring points of the constellation; roughly so for PSK.
+    double point_spacing() const;
     /// In subcarriers.
     int max_carrier_offset() const;
     /// It moves the outermost subcarrier by at most 3% of the spacing, and a frame's end by at most

@@ -241,7 +241,7 @@ double frame_spectrum::shift_evidence() const
     const auto power = [&](size_t bin) {
         return std::min(d_bin_powers[bin % size] / (d_median_power + 1e-20), 1.3);
     };
-    // This takes the guard band and DC to have half the band's power, which they seldom exceed.
+    // This takes the guard band and DC to have half the band's power, as for most users.
     double best = -HUGE_VAL;
     double up = power(d_format.dc);
     double down = up;

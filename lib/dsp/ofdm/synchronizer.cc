@@ -14,6 +14,7 @@ constexpr double least_evidence = 25;
 constexpr double least_pilots_on_track = 3;
 constexpr double least_pilots_after_silence = 7;
 constexpr double least_pilots_elsewhere = 13;
+constexpr double most_shift_cost = 6; // no more, as a weak user may have a strong guard band
 
 constexpr size_t most_misses = 4;   // then the track is given up
 constexpr size_t frames_before = 3; // that a frame found by the search may prove
@@ -22,7 +23,7 @@ constexpr int most_spectra = 3;     // of one frame
 // A token bucket bounds the work on a signal that keeps offering false candidates.
 constexpr double credit_per_frame = 0.6;
 constexpr double credit_per_find = 3;
-constexpr double most_credit = 12;
+constexpr double most_credit = 24;
 
 // From one frame to the next
 constexpr double carrier_wander = 0.001; // subcarriers
@@ -166,7 +167,6 @@ bool synchronizer::read_candidate(const track& candidate, std::int64_t end, foun
     }
     read_before(*found, frames_before, out);
     append(own, out);
-    d_credit = std::min(d_credit + credit_per_find, most_credit);
     d_last.reset(); // it may lie on another grid of frames
     follow(*found);
     return true;
@@ -199,11 +199,7 @@ synchronizer::read(track guess, std::int64_t end, origin from, found_frames& out
         if (from == origin::search) {
             least_pilots =
                 follows_silence(guess) ? least_pilots_after_silence : least_pilots_elsewhere;
-            const double shifted = d_spectrum.shift_evidence();
-            if (shifted > least_evidence) {
-                return {};
-            }
-            least_pilots += std::max(shifted + 3, 0.0);
+            least_pilots += std::clamp(d_spectrum.shift_evidence() + 3, 0.0, most_shift_cost);
         }
         ++d_readings;
         if (!d_fit.run(guess, d_oscillator) || d_fit.evidence() < least_evidence) {
@@ -288,6 +284,7 @@ void synchronizer::follow(track found)
     found.dc.variance += dc_change;
     d_expected = moved(found, 1);
     d_misses = 0;
+    d_credit = std::min(d_credit + credit_per_find, most_credit);
     // If samples were lost at its very end, the next frame comes early.
     d_floor = found.position.mean + frame_length() - 1.4 * symbol_length();
     d_search.restart(std::llround(d_floor));
