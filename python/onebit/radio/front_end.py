@@ -81,7 +81,9 @@ class FrontEnd:
         first, count, faults = self._taken, len(samples), self._faults
         self._taken += count
         mixed = samples * np.exp(1j * self._oscillator_phase(first, count))
-        mixed *= 10 ** (faults.gain_step_db / 20 * self._gain_steps.toggled(first, count))
+        mixed *= np.take(
+            [1, 10 ** (faults.gain_step_db / 20)], self._gain_steps.toggled(first, count)
+        )
         skew = math.radians(faults.iq_phase_degrees)
         quadrature = mixed.imag * math.cos(skew) - mixed.real * math.sin(skew)
         mixed.imag = 10 ** (faults.iq_gain_db / 20) * quadrature

@@ -67,6 +67,8 @@ class PulseShaper:
 
     def shape(self, symbols: NDArray) -> NDArray[np.complex64]:
         """Symbols [n, streams] -> samples [n * samples_per_symbol, streams]."""
+        if not self._span:
+            return np.asarray(symbols, np.complex64)
         count, streams = symbols.shape
         padding = np.zeros((-count % _TILE, streams), np.complex64)
         joined = np.concatenate([self._history, symbols, padding], dtype=np.complex64)

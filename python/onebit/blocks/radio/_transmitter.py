@@ -46,6 +46,7 @@ class radio_transmitter(GeneralBlock):
         self._pulse = Pulse(samples_per_symbol, rolloff)
         self._rate = self._pulse.samples_per_symbol
         self._scale = transmit_gain(self._pulse, self._antennas, 1.0, check_power("power", power))
+        self._safe_part = 1 / (math.sqrt(2) * self._pulse.peak())  # 1-bit symbols stay just below
         self.set_peak(peak)
         self._clipped = 0
         self._length_tag_key = check_length_tag_key(length_tag_key)
@@ -74,6 +75,7 @@ class radio_transmitter(GeneralBlock):
         self._shaper = PulseShaper(self._pulse, self._antennas)
         self._bursts = BurstReader(self, self._length_tag_key, warns=True)
         self._in_burst = False
+        self._safe_symbols = self._pulse.span  # in a row, up to now
         self._samples = np.empty((0, self._antennas), np.complex64)  # shaped, awaiting room
         self._tags: list[tuple[int, Any]] = []  # (index in _samples, tag)
 
@@ -96,16 +98,13 @@ class radio_transmitter(GeneralBlock):
     def _shape(self, x: NDArray) -> None:
         """Shape x up to the end of its first burst."""
         count, tags, ends = self._bursts.take(len(x))
-        with np.errstate(all="ignore"):
-            scaled = x[:count] * np.float32(self._scale)
-            size = np.abs(scaled)
-            if not size.max(initial=0) < 1e30:  # the filter would spread a NaN over its whole span
-                scaled[~(size < 1e30)] = 0
-        pieces = [self._shaper.shape(scaled)] if count else []
+        scaled, may_clip = self._scaled(x[:count])
+        samples = self._shaper.shape(scaled) if count else scaled
         self._in_burst = not (ends or self.input_ends_after(0, count))
         if not self._in_burst:
-            pieces.append(self._shaper.flush())
-        self._samples = self._limit(np.concatenate(pieces)) * np.float32(self._peak)
+            samples = np.concatenate([samples, self._shaper.flush()])
+        self._samples = self._limit(samples) if may_clip else samples
+        self._samples.view(np.float32)[:] *= np.float32(self._peak)
         self._tags = [
             (
                 len(self._samples) - 1 if ends_burst(tag) else index * self._rate,
@@ -114,6 +113,19 @@ class radio_transmitter(GeneralBlock):
             for index, tag in tags
         ]
         self.consume(0, count)
+
+    def _scaled(self, x: NDArray) -> tuple[NDArray, bool]:
+        """The symbols to shape, and whether their pulses, or those still ringing, could clip."""
+        with np.errstate(all="ignore"):
+            parts = x.view(np.float32) * np.float32(self._scale)
+            scaled = parts.view(np.complex64)
+            if max(parts.max(initial=0), -parts.min(initial=0)) <= self._safe_part:
+                may_clip = self._safe_symbols < self._pulse.span
+                self._safe_symbols += len(x)
+                return scaled, may_clip
+            scaled[~(np.abs(scaled) < 1e30)] = 0  # the filter would spread a NaN over its span
+        self._safe_symbols = 0
+        return scaled, True
 
     def _limit(self, samples: NDArray) -> NDArray:
         size = np.abs(samples)
