@@ -2,11 +2,13 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, onebit
+from gnuradio.onebit._utils.blas import one_blas_thread
 from gnuradio.onebit.radio.uplink import UplinkPilots, uplink_pilots
 from hypothesis import given
 from hypothesis import strategies as st
 from radio_graphs import run, source
 from support import complex_normal, run_flowgraph, wait_until
+from threadpoolctl import threadpool_info, threadpool_limits
 from uplink_signals import errors_db, noisy, transmitted, wideband_errors_db
 
 
@@ -137,6 +139,21 @@ def test_the_two_ends_must_agree_on_the_kind_of_pilot(sent, cause):
     top.connect(onebit.uplink_pilot_source(2, **sent), estimator)
     with pytest.raises(ValueError, match=cause):
         run_flowgraph(top)
+
+
+def test_blas_gets_its_threads_back_when_the_last_caller_is_done():
+    def threads():
+        return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    if not any(pool["user_api"] == "blas" for pool in threadpool_info()):
+        pytest.skip("NumPy's BLAS has no threads")
+    with threadpool_limits(2, "blas"):
+        before, first, second = threads(), one_blas_thread(), one_blas_thread()
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert threads() == 1
+        assert threads() == before
 
 
 @pytest.mark.parametrize(

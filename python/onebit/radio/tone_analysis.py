@@ -14,6 +14,8 @@ LEAST_ANTENNAS = 4  # to tell directions apart
 _MAX_IMAGE = 0.15  # of a tone's amplitude
 _SKIRT = 0.05  # of a tone's power, one bin from it: what phase noise may put there
 _MAX_CROWDING = 1e4  # two tones 0.005 bins apart
+_SMOOTH_SPREAD = 0.01  # of a tone's power; a linewidth of 20 Hz spreads 0.002 at 500 kS/s
+_LEAST_GAP = 0.06  # bins
 _SPLIT = 2.5  # bins within which two tones from one direction are one tone that jumped
 
 
@@ -48,7 +50,7 @@ class Tones:
         least = np.maximum(SAME_DIRECTION * (own - 2 * fit.errors[..., None]), chance * own)
         parallel = (own < other) & (np.abs(fit.products) ** 2 > least * other)
         beside = parallel & (np.abs(wrapped(first - second)) * fit.length < _SPLIT)
-        self.split = beside.any(axis=(1, 2))
+        self.split = np.any(beside & (own > _SKIRT * other), axis=(1, 2))
         spurs = beside | (parallel & (4 * own < other))
         block, weak, strong = np.nonzero(self.mirrored())
         if len(block) and fit.antennas >= 2 * LEAST_ANTENNAS:
@@ -62,6 +64,19 @@ class Tones:
         frequencies, powers = self.fit.frequencies, self.fit.powers
         sums = wrapped(frequencies[:, :, None] + frequencies[:, None]) * self.fit.length
         return (np.abs(sums) < 0.2) & (powers[:, :, None] < _MAX_IMAGE**2 * powers[:, None])
+
+    def own_powers(self) -> NDArray:
+        """[T]: in the first block, each tone's power outside the directions of stronger ones.
+
+        That leaves little of a tone in which several users' leakage has merged.
+        """
+        powers = self.fit.powers[0].copy()
+        if self.fit.antennas >= 2 * len(powers):
+            order = np.argsort(-powers)
+            powers[order] = (
+                np.abs(np.linalg.qr(self.fit.amplitudes[0, order].T, "r").diagonal()) ** 2
+            )
+        return powers
 
     def hidden(self) -> int | None:
         """In the first block, a tone that seems to be two: beside it lies another direction."""
@@ -87,14 +102,19 @@ class Tones:
     def trusted(self, heard: NDArray) -> NDArray[np.bool_]:
         """[K]: whether the tones `heard` [K,T] are good, or as good as the noise allows."""
         fit = self.fit
-        good = (fit.errors < 2.5 * fit.noise[:, None]) | (self.snr > GOOD_SNR)
+        # After a step, or beside another tone, the error is more than the residual shows.
+        plain = (fit.spread < _SMOOTH_SPREAD) & (fit.crowding < 1.5)
+        smooth = np.all(plain | ~heard, axis=1, keepdims=True)
+        good = self.snr > np.where(smooth, GOOD_SNR / 3, GOOD_SNR)
+        good |= fit.errors < 2.5 * fit.noise[:, None]
         trusted = np.all(good | ~heard, axis=1) & heard.any(axis=1) & ~self.split
         trusted &= np.all(fit.crowding < _MAX_CROWDING, axis=1)
         # Noise and phase noise move the tones, which must stay clear of each other and of DC.
         places = np.c_[np.where(heard, fit.frequencies, np.nan), np.zeros(len(heard))]
         jitter = np.sum(fit.spread * heard, axis=1) / np.maximum(heard.sum(axis=1), 1)
         jitter += 0.2 / fit.antennas / np.where(heard, self.snr, np.inf).min(axis=1)
-        trusted &= ~np.any((np.diff(np.sort(places)) * fit.length) ** 2 < 16 * jitter[:, None], 1)
+        gaps = np.diff(np.sort(places)) * fit.length
+        trusted &= ~np.any(gaps < np.maximum(6 * np.sqrt(jitter), _LEAST_GAP)[:, None], axis=1)
         # A missing user may only be buried.
         harmless = fit.powers.max(axis=1) / GOOD_SNR
         clean = fit.spectrum.max(axis=1) < np.maximum(self._threshold * fit.floor, harmless)

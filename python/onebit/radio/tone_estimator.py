@@ -176,7 +176,8 @@ class ToneEstimator:
             spare = np.flatnonzero(tones.mirrored()[0].any(axis=1))
             chosen = np.setdiff1d(chosen, spare[np.argsort(powers[spare])][: len(chosen) - users])
         if len(chosen) > users:
-            chosen = chosen[16 * powers[chosen] > np.sort(powers[chosen])[-users]]
+            own = tones.own_powers()[chosen]
+            chosen = chosen[10 * own > np.sort(own)[-users]]
         if len(chosen) > users == np.sum(tones.margins[0, chosen] > 3):
             chosen = chosen[tones.margins[0, chosen] > 3]
         close = offsets < self._spacing / 4

@@ -8,6 +8,7 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
+from ..._utils.blas import one_blas_thread
 from ...link.ofdm import GridSource
 from ...radio.calibration import CalibrationError, Calibrator, Probes
 from .._agreement import Settings, Streams
@@ -99,7 +100,8 @@ class calibration_meter(GeneralBlock):
 
     def _measure(self) -> None:
         try:
-            self._factors = factors = self._calibrator.factors(self._recording)
+            with one_blas_thread():
+                self._factors = factors = self._calibrator.factors(self._recording)
         except CalibrationError as error:
             self._failure, self._failures = str(error), self._failures + 1
             if self._failures == _FAILURES_TO_WARN:

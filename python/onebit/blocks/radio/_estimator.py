@@ -9,6 +9,7 @@ import pmt
 from gnuradio import blocks, gr
 from numpy.typing import ArrayLike, NDArray
 
+from ..._utils.blas import one_blas_thread
 from ..._utils.checks import check_integer, check_number
 from ...channels.source import channel_shape, check_channel_size
 from ...link.ofdm import GridSource
@@ -145,7 +146,7 @@ class channel_estimator(GeneralBlock):
         return len(whole)
 
     def _estimate(self, heard: NDArray, offsets: NDArray, outputs: Sequence[NDArray]) -> None:
-        with np.errstate(over="ignore", invalid="ignore"):
+        with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
             estimates = self._estimator.estimate(heard)
             channels = (estimates.channels * self._calibration).reshape(len(heard), -1)
         good = estimates.sound & np.all(estimates.snr >= self._least_snr, axis=1)
