@@ -7,6 +7,7 @@
 #include "dsp/ofdm/convolution.h"
 #include "dsp/ofdm/receiver.h"
 #include "dsp/ofdm/spectrum.h"
+#include "dsp/ofdm/synchronizer.h"
 
 #include <cmath>
 #include <limits>
@@ -340,6 +341,115 @@ TEST_P(ofdm_link, threads_may_share_a_layout)
     const samples ours = given.equalized().first;
     other.join();
     EXPECT_EQ(ours, theirs);
+}
+
+/// A burst of two frames between silences, with a delay, a carrier offset, DC and a little noise.
+struct burst {
+    static constexpr ofdm_grid grid{ 40, 30, 7 };
+    static constexpr size_t symbols = 9;
+    static constexpr size_t pilot_count = 20;
+    static constexpr size_t length = symbols * (grid.fft_size + grid.cyclic_prefix);
+    static constexpr size_t delay = 700;
+    static constexpr double carrier_offset = -3.3;
+
+    explicit burst(int bits) : scheme(bits), y(gaussian(2 * delay + 2 * length, 3))
+    {
+        samples points = gaussian(2 * symbols * grid.subcarriers, 4);
+        std::vector<float> unused(points.size());
+        scheme.soft_symbols(samples(points).data(),
+                            points.size(),
+                            1e7F,
+                            points.data(),
+                            unused.data(),
+                            unused.data());
+        for (size_t pilot = 0; pilot < pilot_count; ++pilot) {
+            pilots.push_back(
+                std::polar(1.0F, 0.7F * static_cast<float>(pilot * pilot * pilot % 53)));
+        }
+        for (size_t first = 0; first < points.size(); first += points.size() / 2) {
+            std::copy(pilots.begin(), pilots.end(), &points[first]);
+            sent.insert(
+                sent.end(), &points[first + pilot_count], &points[first] + points.size() / 2);
+        }
+        for (cfloat& sample : y) {
+            sample = 0.05F * sample + cfloat(2, -1);
+        }
+        for (size_t time = 0; time < 2 * length; ++time) {
+            const size_t symbol = time / (length / symbols);
+            const double within =
+                static_cast<double>(time % (length / symbols)) - grid.cyclic_prefix;
+            const double turns = carrier_offset * static_cast<double>(time);
+            for (int subcarrier = 0; subcarrier < grid.subcarriers; ++subcarrier) {
+                const int number =
+                    subcarrier - grid.subcarriers / 2 + 2 * subcarrier / grid.subcarriers;
+                const double phase =
+                    dsp::ofdm::full_turn * (number * within + turns) / grid.fft_size;
+                y[delay + time] +=
+                    points[symbol * grid.subcarriers + subcarrier] * cfloat(std::polar(1.0, phase));
+            }
+        }
+    }
+
+    dsp::ofdm::frame_format format() const
+    {
+        std::vector<size_t> places(pilot_count);
+        std::iota(places.begin(), places.end(), 0);
+        return { grid, scheme, symbols, places, pilots };
+    }
+
+    dsp::constellation scheme;
+    samples y;
+    samples pilots;
+    samples sent;
+};
+
+TEST_P(ofdm_link, the_synchronizer_finds_a_burst)
+{
+    for (const int bits : { 1, 2, 3, 4, 6 }) {
+        SCOPED_TRACE(testing::Message() << bits << " bits");
+        const burst given(bits);
+        dsp::ofdm::synchronizer receiver(given.format());
+        const dsp::ofdm::found_frames found = receiver.push(given.y.data(), given.y.size());
+        ASSERT_EQ(found.positions.size(), 2U);
+        EXPECT_NEAR(found.positions[1], burst::delay + burst::length, 0.01);
+        EXPECT_NEAR(receiver.last_track().carrier.mean, burst::carrier_offset, 0.005);
+        EXPECT_LT(largest_difference(found.symbols, given.sent), 0.06);
+    }
+}
+
+TEST_P(ofdm_link, the_synchronizer_survives_bad_samples_and_flushes_anywhere)
+{
+    const burst given(2);
+    dsp::ofdm::synchronizer receiver(given.format());
+    size_t place = burst::delay - 30;
+    for (const float bad : { not_a_number, infinity, 3e38F, 1e30F, 1e-42F, 0.0F }) {
+        samples y = given.y;
+        std::fill_n(&y[place], 29, bad);
+        place += 71;
+        size_t frames = 0;
+        for (size_t first = 0; first < y.size(); first += 3) {
+            frames +=
+                receiver.push(&y[first], std::min<size_t>(3, y.size() - first)).positions.size();
+            frames += receiver.flush().positions.size();
+        }
+        EXPECT_GE(frames, 1U) << bad;
+        EXPECT_LE(frames, 2U) << bad;
+    }
+}
+
+TEST(ofdm_link_phases, the_smoother_weighs_the_measurements_against_the_wander)
+{
+    // Without wander the phases lie on the line of least squares, and with much on the
+    // measurements.
+    const std::vector<dsp::ofdm::belief<double>> measured{ { 0, 1 }, { 2, 1 }, { 1, 1 } };
+    const dsp::ofdm::smoothed_phases line = dsp::ofdm::smooth(measured, 1e-6, 1e6);
+    EXPECT_NEAR(line.step.mean, 0.5, 1e-3);
+    EXPECT_NEAR(line.step.variance, 0.5, 1e-3);
+    EXPECT_NEAR(line.phases[2].mean, 1.5, 1e-3);
+    EXPECT_NEAR(line.phases[2].variance, 1.0 / 3 + 0.5, 1e-3);
+    const dsp::ofdm::smoothed_phases free = dsp::ofdm::smooth(measured, 1e6, 1);
+    EXPECT_NEAR(free.phases[1].mean, 2, 1e-3);
+    EXPECT_NEAR(free.phases[1].variance, 1, 1e-3);
 }
 
 TEST(ofdm_link_sizes, bad_ones_are_refused)
