@@ -90,6 +90,15 @@ def test_single_frames_arrive_at_any_gap_and_level(modulation, snr_db):
     assert_all_arrive(receive(y + SIGNAL_RMS, modulation), sent, positions)
 
 
+@pytest.mark.parametrize(("grid", "symbols"), [(GRID, 14), ("64,52,16", 4)])
+def test_a_lone_frame_is_found_wherever_it_starts(grid, symbols):
+    sent = send("16qam", grid, symbols=symbols)
+    for frame in sent.samples[:4]:
+        for delay in range(sent.grid.symbol_length):
+            frames = OfdmSynchronizer(1, "16qam", grid, symbols).push(np.pad(frame, (delay, 0)))
+            np.testing.assert_allclose(frames.positions, [delay], atol=0.1)
+
+
 def test_a_frame_comes_out_with_its_last_sample():
     sent = send("16qam").repeated(3)
     for delay in range(0, 2 * SYMBOL, 7):

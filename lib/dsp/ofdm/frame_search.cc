@@ -63,11 +63,20 @@ std::optional<track> frame_search::step(const cfloat* samples, std::optional<dou
     const auto summed = static_cast<double>(d_depth * d_format.prefix);
     std::optional<track> found;
     if (std::norm(correlation) > summed * std::min(least_prefix_evidence, summed / 6)) {
-        found = find_pilots(samples + lag, std::arg(correlation) / full_turn, usual);
-    }
-    if (found) {
-        found->position.mean =
-            static_cast<double>(d_position + static_cast<std::int64_t>(lag)) - found->skew;
+        const auto try_at = [&, fraction = std::arg(correlation) / full_turn](std::int64_t start) {
+            found = find_pilots(samples + start, fraction, usual);
+            if (found) {
+                found->position.mean = static_cast<double>(d_position + start) - found->skew;
+            }
+        };
+        // Near either end of the positions, the peak may be that of the neighbouring symbol.
+        const size_t near = d_format.prefix / 2 + 1;
+        try_at(static_cast<std::int64_t>(lag));
+        if (!found && lag + near >= length) {
+            try_at(static_cast<std::int64_t>(lag) - static_cast<std::int64_t>(length));
+        } else if (!found && lag < near && lag + 2 * length <= span()) {
+            try_at(static_cast<std::int64_t>(lag + length));
+        }
     }
     d_position += static_cast<std::int64_t>(length);
     ++d_first_row;

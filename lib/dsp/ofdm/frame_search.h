@@ -24,7 +24,8 @@ public:
     /// How many samples from there on it reads.
     size_t span() const { return (d_depth + 1) * d_format.symbol_length() - 1; }
 
-    /// `samples` start at position(). A carrier offset near the `usual` one needs less proof.
+    /// `samples` points to that at position(), and has a prefix's length of others before it.
+    /// A carrier offset near the `usual` one needs less proof.
     std::optional<track> step(const cfloat* samples, std::optional<double> usual);
 
 private:

@@ -7,7 +7,8 @@
 namespace gr::onebit::dsp::ofdm {
 namespace {
 
-constexpr double least_prefix_evidence = 4; // in nats
+constexpr double least_prefix_evidence = 4; // in nats, as is the next
+constexpr double least_tone_evidence = 13;
 constexpr double most_correlation = 0.85;
 constexpr double phase_noise_allowance = 0.02; // a variance over one symbol
 
@@ -108,7 +109,8 @@ void frame_spectrum::measure_tones(const track& where)
     }
     const auto summed = static_cast<double>((d_format.symbols - 2) * count);
     const double chance = summed * static_cast<double>(size) / static_cast<double>(2 * d_format.dc);
-    d_tones = std::norm(sum) > 6 * chance ? cdouble(sum) * mixer_turn() / summed : 0;
+    d_tones =
+        std::norm(sum) > least_tone_evidence * chance ? cdouble(sum) * mixer_turn() / summed : 0;
 }
 
 /// By how many samples the prefixes correlate best later than `where` has them.

@@ -47,6 +47,7 @@ synchronizer::synchronizer(frame_format format)
       d_first(-static_cast<std::int64_t>(d_samples.size())),
       d_floor(-static_cast<double>(d_format.prefix)), d_credit(most_credit)
 {
+    d_search.restart(-static_cast<std::int64_t>(d_format.symbol_length() / 2));
 }
 
 found_frames synchronizer::push(const cfloat* samples, size_t count)
