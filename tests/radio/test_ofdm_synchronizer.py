@@ -102,7 +102,7 @@ def test_a_lone_frame_is_found_wherever_it_starts(grid, symbols):
 def test_a_frame_comes_out_with_its_last_sample():
     sent = send("16qam").repeated(3)
     for delay in range(0, 2 * SYMBOL, 7):
-        y, positions = on_air(sent, 15, gaps=[0, 0, 500], delay=delay + 0.4)
+        y, positions = on_air(sent, 15, gaps=[0, 0, FRAME - delay], delay=delay + 0.4)
         synchronizer = OfdmSynchronizer(1, "16qam", GRID)
         for piece in np.split(y, np.ceil(positions + FRAME).astype(int))[:-1]:
             assert len(synchronizer.push(piece).positions) == 1

@@ -20,7 +20,7 @@ constexpr double least_opening_evidence = 4;
 constexpr double timing_jump_cost = 7;
 constexpr double free_fit_evidence = 7; // half of it for a frame like the last
 constexpr double gain_rise_cost = 8;
-constexpr double recurring_pilots_evidence = 13;
+constexpr double recurring_pilots_evidence = 14;
 
 /// A symbol whose mean square error would grow by more is ruined.
 constexpr double most_doubt = 0.5;
@@ -80,20 +80,30 @@ bool frame_fit::run(const track& guess, const oscillator_odds& odds)
     d_found.carrier = { guess.carrier.mean + per_step * d_smoothed.step.mean,
                         square(per_step) * d_smoothed.step.variance };
     refine_dc();
-    // Data that is none of ours fits only as noise, more of it than the pilots have.
-    // And the next user's pilots look like ours, at a delay that turns each a quarter beyond the
-    // last.
-    const double next_user =
-        static_cast<double>(d_format.fft_size * d_format.opening_columns.size()) /
-        static_cast<double>(8 * d_format.dc);
-    if ((d_found.noise > 3 * d_opening_noise || std::abs(guess.skew) > 0.6 * next_user) &&
-        stripped_evidence() < free_fit_evidence) {
+    return is_plausible();
+}
+
+bool frame_fit::is_plausible() const
+{
+    const auto symbols = static_cast<double>(d_format.symbols);
+    const double resolution =
+        static_cast<double>(d_format.fft_size) / static_cast<double>(2 * d_format.dc);
+    // The stripped data says nothing of a fit that has left its line.
+    const double start = d_guess.position.mean + static_cast<double>(d_line[0]) * d_bin_width;
+    if (std::abs(d_found.position.mean - start) > 0.18 * resolution) {
+        return false;
+    }
+    // Data that is none of ours fits only as noise, more of it than the pilots have. And the next
+    // user's pilots look like ours, at the delay that turns each a quarter beyond the last.
+    const double next_user = resolution * static_cast<double>(d_format.opening_columns.size()) / 4;
+    const bool is_suspect =
+        d_found.noise > 3 * d_opening_noise || std::abs(d_guess.skew) > 0.6 * next_user;
+    if (is_suspect && stripped_evidence() < symbols) {
         return false;
     }
     // Wrong pilots can hold the fit at a noise that the stripped data belies.
-    const double stripped_snr = d_stripped_excess / static_cast<double>(d_format.symbols);
     return d_found.noise < most_noise / 2 &&
-           stripped_snr < 3 + 2 * most_stripped_snr(0.75 * d_found.noise);
+           d_stripped_excess / symbols < 3 + 2 * most_stripped_snr(0.75 * d_found.noise);
 }
 
 symbol_view frame_fit::view(size_t symbol) const
@@ -583,7 +593,7 @@ void frame_fit::consider_carrier_steps(damage_odds& odds) const
             odds.consider([&](size_t symbol) {
                 const double of_phase =
                     misfit(steps[symbol]) - misfit(steps[symbol] - shift * per_shift);
-                return std::min(of_phase, 1.0) +
+                return std::min(of_phase, 0.0) +
                        std::min(d_spectrum.shift_evidence(symbol, shift), 2.0);
             });
         }

@@ -45,6 +45,7 @@ private:
     /// Returns whether the fit has settled, and then leaves it as it is.
     bool refine(bool last);
     track with_refined_timing(const std::vector<double>& information) const;
+    bool is_plausible() const;
     void refine_dc();
     bool is_noisier(size_t column) const;
 

@@ -21,7 +21,7 @@ frame_search::frame_search(const frame_format& format)
       d_width(format.symbol_length() + format.prefix - 1),
       d_reach(static_cast<int>((std::min(format.prefix, format.fft_size / 10) + 1) *
                                format.delay_bins() / format.fft_size)),
-      d_rows(d_depth * d_width), d_means(d_depth), d_mixed(d_width + format.fft_size),
+      d_rows(d_depth * d_width), d_moments(d_depth), d_mixed(d_width + format.fft_size),
       d_profile(d_width)
 {
     const kernel::target where = format.scheme.target();
@@ -89,7 +89,7 @@ void frame_search::add_row(const cfloat* samples)
     const kernel::target where = d_format.scheme.target();
     const moments own = moments_of(where, samples, d_mixed.size());
     const size_t slot = d_end_row++ % d_depth;
-    d_means[slot] = own.mean;
+    d_moments[slot] = own;
     cfloat* row = &d_rows[slot * d_width];
     if (own.power == 0) {
         std::fill_n(row, d_width, cfloat{});
@@ -141,11 +141,15 @@ frame_search::find_pilots(const cfloat* symbol, double fraction, std::optional<d
     const size_t size = d_format.fft_size;
     const cfloat* window = symbol + d_format.prefix - d_format.advance();
     cdouble dc;
-    for (const cdouble mean : d_means) {
-        dc += mean / static_cast<double>(d_depth);
+    for (const moments& row : d_moments) {
+        dc += row.mean / static_cast<double>(d_depth);
     }
     const moments own = moments_of(where, window, size);
-    if (own.power == 0) {
+    // The silence before a burst sees its prefixes too.
+    const double least = std::max(1 - 4 / std::sqrt(static_cast<double>(2 * d_format.dc)), 0.0);
+    const double usual_power =
+        d_depth > 2 ? d_moments[(d_first_row + d_depth / 2) % d_depth].power : 0;
+    if (own.power <= least * usual_power) {
         return {};
     }
     const mixer mix{ dc,

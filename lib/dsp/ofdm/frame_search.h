@@ -44,8 +44,8 @@ private:
     std::int64_t d_position = 0;
     size_t d_first_row = 0; ///< counted since the restart, as is the next
     size_t d_end_row = 0;
-    std::vector<cfloat> d_rows;   ///< a ring [depth][width] of conj(x[n]) x[n + fft_size]
-    std::vector<cdouble> d_means; ///< [depth], of each row's samples
+    std::vector<cfloat> d_rows;     ///< a ring [depth][width] of conj(x[n]) x[n + fft_size]
+    std::vector<moments> d_moments; ///< [depth], of each row's samples
 
     std::vector<cfloat> d_mixed;
     std::vector<cfloat> d_profile;

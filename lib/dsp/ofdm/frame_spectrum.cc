@@ -65,7 +65,11 @@ bool frame_spectrum::locate(const stream_view& samples, cdouble image, track& wh
 void frame_spectrum::demodulate(const stream_view& samples, const track& where)
 {
     mix(samples, where);
-    d_usual_correlation = std::min(std::abs(correlate_prefixes(where)), most_correlation);
+    // If samples were lost early in the frame, only its first prefixes are as they should be.
+    const double of_all = std::abs(correlate_prefixes(where));
+    const double of_first = std::abs(d_correlations[0] + d_correlations[1]) / 2;
+    const double margin = 2.5 * (1 - square(of_first)) / std::sqrt(2 * prefix_samples(0) + 1e-9);
+    d_usual_correlation = std::min(std::max(of_all, of_first - margin), most_correlation);
     const auto last = static_cast<std::int64_t>(d_mixed.size() - d_format.fft_size);
     const auto lead = static_cast<std::int64_t>(d_format.prefix - d_format.advance());
     for (size_t symbol = 0; symbol < d_format.symbols; ++symbol) {

@@ -142,9 +142,8 @@ bool synchronizer::step(found_frames& out)
 
 bool synchronizer::is_track_next(const track& expected) const
 {
-    const double searched = static_cast<double>(d_search.position()) + symbol_length();
-    return d_misses == 0 ||
-           expected.position.mean < searched + static_cast<double>(d_format.prefix);
+    // Waiting for it must not hold up a frame that ends sooner.
+    return d_misses == 0 || expected.position.mean < static_cast<double>(d_search.position());
 }
 
 void synchronizer::search()
@@ -181,7 +180,7 @@ void synchronizer::read_before(const track& found, size_t frames, found_frames& 
         return;
     }
     found_frames own;
-    if (const auto earlier = read(guess, end_of(guess), origin::track, own)) {
+    if (const auto earlier = read(guess, end_of(guess), origin::later_frame, own)) {
         read_before(*earlier, frames - 1, out);
         append(own, out);
     }
@@ -207,8 +206,8 @@ synchronizer::read(track guess, std::int64_t end, origin from, found_frames& out
             return {};
         }
         // A track vouches only for frames like its own.
-        if (from == origin::track && !d_fit.is_like_the_last()) {
-            least_pilots = least_pilots_elsewhere;
+        if (from != origin::search && !d_fit.is_like_the_last()) {
+            least_pilots = from == origin::track ? least_pilots_elsewhere : HUGE_VAL;
         }
         if (d_fit.pilots_evidence() < least_pilots) {
             return {};

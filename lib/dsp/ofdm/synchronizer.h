@@ -45,7 +45,7 @@ public:
     size_t readings() const { return d_readings; }
 
 private:
-    enum class origin : std::uint8_t { track, search };
+    enum class origin : std::uint8_t { track, search, later_frame };
 
     void take(const cfloat* samples, size_t count);
     bool step(found_frames& out);
