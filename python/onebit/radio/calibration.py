@@ -76,7 +76,7 @@ class Calibrator:
         self._most_error = 10 ** (-check_number("min_snr_db", min_snr_db, 0, 100) / 10)
         self.length = probes.round_length + 2 * probes.turn_length
         self._previous: _Measurement | None = None
-        frequencies = np.fft.fftfreq(PROBE_PERIOD)
+        frequencies = np.fft.fftfreq(PROBE_PERIOD, 1.0)
         lines = np.argsort(frequencies)
         self._lines = lines[(np.abs(frequencies[lines]) <= probes.band / 2) & (lines != 0)]  # no DC
         self._frequencies = frequencies[self._lines]

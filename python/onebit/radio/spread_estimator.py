@@ -33,7 +33,7 @@ def delay_window(grid: OfdmGrid | None) -> tuple[float, float]:
     if grid is None:
         return 1.0, 1.0
     late = 1.25 * np.clip(grid.cyclic_prefix, grid.fft_size / 16, grid.fft_size / 4)
-    return 1 + late / 16, 1 + late
+    return 1 + late / 16, 1 + late + min(6, grid.fft_size / 16)  # the tails of late paths
 
 
 def unknowns_per_user(grid: OfdmGrid | None) -> int:

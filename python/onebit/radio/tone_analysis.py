@@ -73,9 +73,8 @@ class Tones:
         powers = self.fit.powers[0].copy()
         if self.fit.antennas >= 2 * len(powers):
             order = np.argsort(-powers)
-            powers[order] = (
-                np.abs(np.linalg.qr(self.fit.amplitudes[0, order].T, "r").diagonal()) ** 2
-            )
+            triangle: NDArray = np.asarray(np.linalg.qr(self.fit.amplitudes[0, order].T, "r"))
+            powers[order] = np.abs(triangle.diagonal()) ** 2
         return powers
 
     def hidden(self) -> int | None:

@@ -29,6 +29,9 @@ class ToneFit:
     With `images`, each receiver's IQ image of the tones is fitted too, and taken out.
     """
 
+    _weights: NDArray  # [K, 1 + T, B]: DC first
+    _doubt: NDArray  # [K,T]: by how many bins noise moves each tone
+
     def __init__(
         self, blocks: NDArray, frequencies: NDArray, images: bool, steps: int = _STEPS
     ) -> None:

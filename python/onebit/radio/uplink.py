@@ -45,7 +45,7 @@ class UplinkPilots:
         turns = np.outer(np.arange(self.length), self.tone_bins()[which])
         return np.exp(2j * np.pi * turns / self.length).astype(np.complex64)
 
-    def tone_bins(self) -> NDArray[np.intp]:
+    def tone_bins(self) -> NDArray:
         """Each user's DFT bin.
 
         Where there is room they avoid DC, where a radio's oscillator leaks, and lie well apart
