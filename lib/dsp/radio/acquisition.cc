@@ -5,6 +5,7 @@
 
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 namespace gr::onebit::dsp::radio {
 namespace {
@@ -15,9 +16,11 @@ constexpr size_t most_passes = 5;
 constexpr size_t most_tries = 3;         // of carriers
 constexpr double largest_correction = 2; // symbols
 constexpr double settled_gain = 1;       // of evidence in each frame, that a further pass would add
-constexpr double carrier_tolerance = 0.02; // beyond the stated range
 
 constexpr double least_onset_ratio = 4; // of the filtered powers
+constexpr double strong_onset_ratio = 20;
+constexpr double convincing_fit = 0.8; // nats per symbol
+constexpr double rank_margin = 8;      // by which fits must overrule the spectrum of many frames
 
 double mean_of(const std::vector<double>& values, size_t first, size_t end)
 {
@@ -35,18 +38,6 @@ track moved(const track& where, double start, double carrier_offset)
     return result;
 }
 
-/// Whether each symbol is the last one turned by a fixed angle. Some users' pilots are like that.
-bool is_tone(const frame_reading& frame)
-{
-    std::complex<double> match;
-    double energy = 0;
-    for (size_t slot = 1; slot < frame.data.size(); ++slot) {
-        match += frame.data[slot] * std::conj(frame.data[slot - 1]);
-        energy += std::norm(frame.data[slot]);
-    }
-    return std::abs(match) > 0.8 * energy;
-}
-
 } // namespace
 
 std::optional<track>
@@ -58,31 +49,59 @@ acquisition::of_run(const candidate& run, const std::vector<double>& offsets, co
     return refined(best_guess(run, offsets, last), std::min(run.frames, 2 * d_format.hop_frames()));
 }
 
-std::optional<track> acquisition::at_onset(double onset, const track& last)
+std::optional<track> acquisition::at_onset(double onset, track last, bool knows_carrier)
 {
-    const double centre = d_history.centroid(onset + 2, d_format.length - 2, 1).value_or(0);
+    // A single frame would take a wrong carrier for phase noise.
+    const double walk_variance = std::exchange(last.mixer.phase_walk.variance, 0);
+    const double centre = std::arg(d_history.turn(onset + 2, d_format.length - 2).match) / pi;
     track where = moved(last, onset, centre);
     where.mixer.dc = d_history.mean(onset - 8, onset + d_format.duration());
-    const std::optional<double> peak = first_peak(moved(where, symbol_timing(where), centre));
-    if (!peak) {
+    const std::optional<edge> rise = first_peak(moved(where, symbol_timing(where), centre));
+    if (!rise) {
         return std::nullopt;
     }
-    const candidate run{ moved(where, *peak, centre), 0, 1, 0, { 0 } };
-    const std::vector<double> offsets = d_source.carrier_offsets(run, last.carrier_offset());
-    // The data tells the carrier even if the start is a whole symbol off; the pilots then tell
-    // that.
-    const track guess = best_guess(run, offsets, last);
     frame_reading best;
-    for (const double shift : { 0, -1, 1 }) {
-        frame_reading frame = d_source.read(moved(guess, *peak + shift, guess.carrier_offset()));
-        if (frame.full_evidence > best.full_evidence) {
-            best = std::move(frame);
+    const auto convinced = [&] {
+        return best.full_evidence > convincing_fit * d_format.duration();
+    };
+    const auto try_starts = [&](const track& guess, std::initializer_list<double> shifts) {
+        for (const auto* shift = shifts.begin(); shift < shifts.end() && !convinced(); ++shift) {
+            frame_reading frame =
+                d_source.read(moved(guess, rise->time + *shift, guess.carrier_offset()));
+            if (frame.full_evidence > best.full_evidence) {
+                best = std::move(frame);
+                where = moved(guess, best.start(), guess.carrier_offset());
+            }
+        }
+    };
+    // The data tells the carrier even if the start is a whole symbol off; the pilots then tell
+    // that. One frame gives only a rough centre and timing, so a strong one is worth further tries.
+    const bool strong = rise->ratio > strong_onset_ratio;
+    const double expected = knows_carrier ? last.carrier_offset() : never;
+    for (const double near : { knows_carrier ? expected : centre,
+                               knows_carrier ? centre : never,
+                               centre - 0.1,
+                               centre + 0.1 }) {
+        if (near == never || convinced() || (!strong && near != expected && near != centre)) {
+            continue;
+        }
+        const candidate run{ moved(where, rise->time, near), 0, 1, 0, { 0 } };
+        std::vector<double> offsets = d_source.carrier_offsets(run, expected);
+        offsets.resize(std::min(offsets.size(), strong ? offsets.size() : most_tries));
+        if (!offsets.empty()) {
+            const track guess = best_guess(run, offsets, last);
+            try_starts(guess, { 0, -1, 1 });
+            if (strong) {
+                try_starts(moved(guess, 0, offsets.front()),
+                           { -0.25, 0.25, -0.5, 0.5, -0.75, 0.75, -1.25, 1.25, -2, 2 });
+            }
         }
     }
-    if (best.evidence() < 0 || is_tone(best)) {
-        return std::nullopt;
+    std::optional<track> found = best.evidence() > 0 ? refined(where, 1) : std::nullopt;
+    if (found) {
+        found->mixer.phase_walk.variance = walk_variance;
     }
-    return refined(moved(guess, best.start(), guess.carrier_offset()), 1);
+    return found;
 }
 
 /// The carrier and the DC offset at which a candidate's frames fit best.
@@ -112,7 +131,9 @@ track acquisition::best_guess(const candidate& run,
             const frame_reading frame = d_source.read(tried.advanced(delay));
             fit += frame.data_evidence + frame.pilot_score;
         }
-        if (fit > highest) {
+        if (fit >
+            highest +
+                (run.frames > 2 ? rank_margin + 0.5 * static_cast<double>(run.likely.size()) : 0)) {
             highest = fit;
             best = tried;
         }
@@ -122,7 +143,9 @@ track acquisition::best_guess(const candidate& run,
     }
     // Over many frames, the spectrum has already weighed most of what the fits can tell.
     const size_t tries = std::min(offsets.size(), run.frames > 2 ? most_tries : offsets.size());
-    for (size_t rank = 0; rank < tries; ++rank) {
+    const double convincing =
+        convincing_fit * d_format.duration() * static_cast<double>(run.likely.size());
+    for (size_t rank = 0; rank < tries && highest < convincing; ++rank) {
         attempt(best, offsets[rank]);
     }
     if (surprise > 2) {
@@ -157,7 +180,7 @@ std::optional<track> acquisition::refined(const track& guess, size_t frames)
             where.clock_error() * static_cast<double>(frames) * d_format.duration();
         if (total < (frames > 1 ? 1.5 : 0.25) * lock_llr_threshold ||
             !(std::abs(where.start() - guess.start()) + std::abs(drift) < largest_correction &&
-              std::abs(where.carrier_offset()) < max_carrier_offset + carrier_tolerance)) {
+              std::abs(where.carrier_offset()) < 1)) {
             return std::nullopt;
         }
         const double enough = settled_gain * static_cast<double>(frames);
@@ -190,7 +213,7 @@ double acquisition::symbol_timing(const track& where)
 }
 
 /// Which of the peaks near a track's start is the first that is not silent.
-std::optional<double> acquisition::first_peak(const track& where)
+std::optional<acquisition::edge> acquisition::first_peak(const track& where)
 {
     constexpr size_t before = 8;
     constexpr size_t earliest = before - 2;
@@ -198,7 +221,8 @@ std::optional<double> acquisition::first_peak(const track& where)
     const std::vector<double> powers =
         d_source.powers(where.advanced(-static_cast<double>(before)), before + d_format.length);
     const double loud = mean_of(powers, latest, powers.size());
-    if (!(loud > least_onset_ratio * mean_of(powers, 0, earliest))) {
+    const double ratio = loud / (mean_of(powers, 0, earliest) + 1e-300);
+    if (!(ratio > least_onset_ratio)) {
         return std::nullopt;
     }
     size_t best = earliest;
@@ -211,7 +235,7 @@ std::optional<double> acquisition::first_peak(const track& where)
             best = slot + 1;
         }
     }
-    return where.start() + static_cast<double>(best) - before;
+    return edge{ where.start() + static_cast<double>(best) - before, ratio };
 }
 
 } // namespace gr::onebit::dsp::radio

@@ -22,13 +22,18 @@ public:
     of_run(const candidate& run, const std::vector<double>& offsets, const track& last);
 
     /// The track of a single strong frame that begins near sample_history::onset.
-    std::optional<track> at_onset(double onset, const track& last);
+    std::optional<track> at_onset(double onset, track last, bool knows_carrier);
 
 private:
+    struct edge {
+        double time;
+        double ratio; ///< of the power after it to that before
+    };
+
     track best_guess(const candidate& run, const std::vector<double>& offsets, const track& last);
     std::optional<track> refined(const track& guess, std::size_t frames);
     double symbol_timing(const track& where);
-    std::optional<double> first_peak(const track& where);
+    std::optional<edge> first_peak(const track& where);
 
     const frame_format& d_format;
     sample_history& d_history;

@@ -11,6 +11,7 @@ namespace {
 using std::size_t;
 
 constexpr double largest_correction = 2; // symbols
+constexpr double steady_share = 0.6;     // of the usual evidence
 constexpr double silent_frame_llr = -10;
 constexpr double replacement_margin = 4; // a new track has been fitted to those very frames
 constexpr size_t gap_slots = 10;         // that are surely empty next to a burst
@@ -94,9 +95,31 @@ void chain::drop(size_t count)
     frames.erase(frames.begin(), frames.begin() + static_cast<std::ptrdiff_t>(count));
 }
 
+bool chain::is_steady() const
+{
+    const size_t hop = d_format->hop_frames();
+    if (usual.power == 0 || frames.size() < 3 * hop) {
+        return false;
+    }
+    const double bar = std::max(steady_share * usual.evidence, 2.0) * static_cast<double>(hop);
+    for (size_t first = 0; first < 3 * hop; first += hop) {
+        double sum = 0;
+        for (size_t index = first; index < first + hop; ++index) {
+            sum += frames[index].full_evidence;
+        }
+        if (sum < bar) {
+            return false;
+        }
+    }
+    return true;
+}
+
 double chain::silence() const
 {
-    return (usual.power > 0 ? usual : typical_levels(frames, 0, frames.size())).silence();
+    // The gain may have dropped, but noise too supports a lock now and then.
+    const double ahead =
+        typical_levels(frames, 0, frames.size(), usual.power > 0 ? 5 : 1).silence();
+    return usual.power > 0 && (ahead == 0 || usual.silence() < ahead) ? usual.silence() : ahead;
 }
 
 /// Each frame's evidence, up to `limit`.
@@ -120,7 +143,9 @@ std::vector<double> chain::ending_scores(const std::vector<double>& each, bool w
         const double silence = scores[count] > bar ? silence_after(count - 1) : -never;
         // A frame that neither pilots nor silence follow is the one in which samples were lost.
         const bool cut_short = silence < -edge_prior && frames[count - 1].closing_evidence < 0;
-        scores[count] = cut_short ? -never : scores[count] + edge_bonus(silence);
+        scores[count] = cut_short ? -never
+                                  : scores[count] + edge_bonus(silence) -
+                                        (silence > -never ? oddness(count - 1) : 0);
     }
     return scores;
 }
@@ -136,7 +161,8 @@ chain::starting_scores(const std::vector<double>& each, size_t end, bool with_ed
     }
     const double bar = end > 0 ? scores[best_of(scores, end)] - worth_an_edge : 0;
     for (size_t first = 0; with_edges && first < end; ++first) {
-        scores[first] += scores[first] > bar ? edge_bonus(silence_before(first)) : 0;
+        scores[first] +=
+            scores[first] > bar ? edge_bonus(silence_before(first)) - oddness(first) : 0;
     }
     return scores;
 }
@@ -174,6 +200,10 @@ stretch chain::likeliest() const
     std::fill_n(ends.begin(), best.first + 1, 0.0);
     best.end = std::max(best_of(ends, ends.size()), best.first);
     best.evidence = edge + ends[best.end];
+    // A few frames in the midst of other data are likelier to be a run of luck.
+    const bool amid_data = edge < 1 && best.end > 0 && best.end + 1 < frames.size() &&
+                           edge_bonus(silence_after(best.end - 1)) < 1;
+    best.evidence /= amid_data ? 2 : 1;
     return best;
 }
 
@@ -203,7 +233,8 @@ std::optional<junction> chain::junction_with(const chain& rival) const
     std::optional<junction> best;
     // The rival's own last edge counts for it, as this chain's does here.
     const double last_edge = seamless ? 0 : edge_bonus(rival.silence_after(offered.end - 1));
-    double highest = ends[best_of(ends, starting_before(until) + 1)] + replacement_margin;
+    double highest =
+        ends[best_of(ends, starting_before(until) + 1)] + replacement_margin * (seamless ? 3 : 1);
     for (size_t first = 0; first < offered.end; ++first) {
         const size_t room = starting_before(rival.frames[first].start() - length + 1);
         const size_t kept = best_of(ends, room + 1);
@@ -215,14 +246,28 @@ std::optional<junction> chain::junction_with(const chain& rival) const
     return best;
 }
 
+/// Beyond a burst's end, noise with a piece of another burst can pass for a frame in a deep fade.
+double chain::oddness(size_t index) const
+{
+    const signal_levels levels = levels_near(index);
+    const bool faded = levels.power > 0 && frames[index].variance > 4 * levels.variance;
+    return faded && frames[index].evidence() < lock_llr_threshold ? 2 * largest_edge_llr : 0;
+}
+
+signal_levels chain::levels_near(size_t index) const
+{
+    const size_t hop = d_format->hop_frames();
+    const signal_levels levels =
+        typical_levels(frames, index - std::min(index, hop), index + hop, usual.power > 0 ? 3 : 1);
+    return levels.power > 0 ? levels : usual;
+}
+
 double chain::silence_before(size_t index) const { return silence_beside(index, true); }
 double chain::silence_after(size_t index) const { return silence_beside(index, false); }
 
 double chain::silence_beside(size_t index, bool before) const
 {
-    const size_t hop = d_format->hop_frames();
-    signal_levels levels = typical_levels(frames, index - std::min(index, hop), index + hop);
-    levels = levels.power > 0 ? levels : usual;
+    const signal_levels levels = levels_near(index);
     const frame_reading& frame = frames[index];
     if (!(levels.power > 0 && frame.power > 0)) {
         return -never;

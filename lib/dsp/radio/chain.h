@@ -43,6 +43,8 @@ public:
     void extend_back(double time);
     void drop(std::size_t count);
 
+    /// Whether it has three hops of frames, each of which fits about as well as is usual.
+    bool is_steady() const;
     /// The power below which a frame holds only noise.
     double silence() const;
     /// The leading frames that the evidence supports. Each weak one needs those that follow it, or
@@ -66,6 +68,8 @@ private:
     std::vector<double> ending_scores(const std::vector<double>& each, bool with_edges) const;
     std::vector<double>
     starting_scores(const std::vector<double>& each, std::size_t end, bool with_edges) const;
+    double oddness(std::size_t index) const;
+    signal_levels levels_near(std::size_t index) const;
     double silence_beside(std::size_t index, bool before) const;
 
     const frame_format* d_format;

@@ -35,7 +35,7 @@ public:
 
     frame_reading read(const track& where, const frame_step& step) override
     {
-        ++d_work;
+        ++d_readings;
         return d_reader.read(d_history, d_filter, where, step);
     }
 
@@ -57,7 +57,8 @@ public:
         return result;
     }
 
-    double work() const override { return d_work; }
+    size_t readings() const override { return d_readings; }
+    double work() const override { return static_cast<double>(d_readings) + d_work; }
 
 private:
     // Of one frame, in readings.
@@ -69,7 +70,8 @@ private:
     std::vector<pilot_search> d_searches;
     carrier_search d_carrier;
     frame_reader d_reader;
-    double d_work = 0;
+    size_t d_readings = 0;
+    double d_work = 0; // apart from those
 };
 
 std::unique_ptr<detector> make_simd_detector(const frame_format& format,

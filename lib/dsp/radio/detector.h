@@ -10,7 +10,7 @@
 namespace gr::onebit::dsp::radio {
 
 constexpr std::size_t steps_per_symbol = 4; ///< of the search
-constexpr std::size_t searches = 2;         ///< that can run side by side, at different carriers
+constexpr std::size_t searches = 3;         ///< that can run side by side, at different carriers
 
 // With c the squared correlation coefficient of P pilots, the score -(P - 1) ln(1 - c) is
 // exponential with mean 1 on Gaussian noise of any power. What it exceeds chance by adds up.
@@ -40,14 +40,15 @@ public:
     /// of the `searches` remembers its scores while its carrier stays, so its start may never fall.
     virtual std::vector<candidate> candidates(std::size_t search, const track& from) = 0;
     /// A candidate's carrier offset, within 0.11 of its own; several if in doubt, likeliest first.
-    /// Others must be much likelier than the `expected` one to come before it.
+    /// Others must be much likelier than the `expected` one, if that is finite, to come before it.
     virtual std::vector<double> carrier_offsets(const candidate& run, double expected) = 0;
     /// A frame that cannot be seen reads as silence.
     virtual frame_reading read(const track& where, const frame_step& step = {}) = 0;
     /// The filtered power in each of `count` slots, which is at most a frame's length and 16.
     virtual std::vector<double> powers(const track& where, std::size_t count) = 0;
 
-    /// All its work so far, counted in readings of frames.
+    virtual std::size_t readings() const = 0;
+    /// Those, and the spectra and powers at what they cost in readings.
     virtual double work() const = 0;
 };
 

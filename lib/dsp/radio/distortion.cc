@@ -11,7 +11,7 @@ constexpr double dc_wander = 4e-6; // of the signal's power
 constexpr double image_wander = 1e-8;
 constexpr double walk_wander = 1e-3; // of the square of the value
 constexpr double least_walk = 0.003;
-constexpr double most_walk = 1;
+constexpr double most_walk = 2;
 
 constexpr double trend_weight = 0.15;
 // Squared innovations, over their variance, beyond which the DC has stepped or drifts.

@@ -17,7 +17,7 @@ struct uncertain {
 
 /// A frame's phase is fitted with the first cosines, sqrt(2) cos(pi k (slot + 1/2) / length) from
 /// k = 1 on. They are the Karhunen-Loeve modes of a random walk whose mean is known.
-constexpr std::size_t phase_modes = 6;
+constexpr std::size_t phase_modes = 8;
 using phase_curve = std::array<double, phase_modes>;
 
 /// With v = x - dc, the samples x are corrected to v - image conj(v). Each estimate is a Kalman

@@ -10,7 +10,8 @@ namespace {
 
 constexpr double readings_per_frame = 1.7; // following a track takes one of them
 constexpr double capacity_in_windows = 24;
-constexpr std::array reserves{ 0.75, 0.5, 0.0 }; // the share that each priority must leave
+constexpr double bonus_in_windows = 8;
+constexpr std::array reserves{ 0.5, 0.0 }; // the share that each priority must leave
 constexpr std::size_t most_sightings = 16;
 constexpr double memory_in_windows = 8;
 constexpr double largest_drift = 2e-4; // of the frame grid, as a share of the time
@@ -28,6 +29,11 @@ effort::effort(const frame_format& format, const detector& source)
 void effort::pass(double symbols)
 {
     d_income += std::min(readings_per_frame * symbols / d_length, d_capacity - balance());
+}
+
+void effort::refund(double earlier)
+{
+    d_income += std::min(earlier + bonus_in_windows * d_window, d_capacity) - balance();
 }
 
 bool effort::allows(priority rank) const

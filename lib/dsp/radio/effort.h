@@ -7,7 +7,7 @@
 
 namespace gr::onebit::dsp::radio {
 
-enum class priority : std::uint8_t { low, middle, high };
+enum class priority : std::uint8_t { low, high };
 
 /// A token bucket that counts readings of frames, and fills as the signal passes.
 ///
@@ -21,11 +21,8 @@ public:
 
     void pass(double symbols);
     /// A new burst is free, or a stream of short ones would be heard only in part. This gives back
-    /// what has been spent since the balance was `earlier`, and what finding the burst's end takes.
-    void refund(double earlier)
-    {
-        d_income += std::min(earlier + d_window, d_capacity) - balance();
-    }
+    /// what has been spent since the balance was `earlier`, and what mending and ending it take.
+    void refund(double earlier);
     double balance() const { return d_income - d_source.work(); }
 
     /// Whether to verify a candidate now.

@@ -10,11 +10,14 @@ using std::size_t;
 
 constexpr double sure_llr = 2 * lock_llr_threshold;
 constexpr double supporting_llr = 3;
+constexpr double audible_llr = 9; // which noise reaches too seldom to matter
 constexpr double misplaced_llr = -12;
+constexpr double hopeless_variance = 5;
 /// After a frame that may be misplaced, each further one matches the pilots by a chance of up to
 /// 1/4.
 constexpr size_t restoring_frames = 3;
-constexpr double level_weight = 0.25;
+constexpr double level_weight = 1.0 / 4;
+constexpr double evidence_weight = 1.0 / 32;
 constexpr double foreign_ratio = 0.15; // of the pilots' scatter to the frame's variance
 
 /// Below this variance, decisions are right and so tell the true noise.
@@ -24,7 +27,7 @@ double clean_variance(const constellation& scheme)
     case 1:
         return 0.2;
     case 2:
-        return 0.12;
+        return 0.1;
     case 3:
         return 0.03;
     case 4:
@@ -32,6 +35,18 @@ double clean_variance(const constellation& scheme)
     default:
         return 0.007;
     }
+}
+
+/// The share of a frame's variance that its pilots show to be noise, where that is in doubt.
+double noise_share(const frame_reading& frame, const constellation& scheme)
+{
+    // No other modulation fits better than this, in nats per symbol. The precoder's error may still
+    // spare the pilots, above all when all users are sent the same symbols.
+    const double foreign_fit = scheme.bits_per_symbol() == 2 ? 0.7 : 0.5;
+    if (frame.data_evidence > foreign_fit * static_cast<double>(frame.data.size())) {
+        return 1;
+    }
+    return std::min(frame.pilot_scatter / frame.variance, 1.0);
 }
 
 double median(std::vector<double>& values)
@@ -46,6 +61,7 @@ double median(std::vector<double>& values)
 void signal_levels::add(const frame_reading& frame)
 {
     const double weight = power > 0 ? level_weight : 1;
+    evidence += (power > 0 ? evidence_weight : 1) * (frame.full_evidence - evidence);
     power += weight * (frame.power - power);
     noise += weight * (frame.noise - noise);
     variance += weight * (frame.variance - variance);
@@ -57,7 +73,7 @@ double signal_levels::silence() const
     return std::clamp(0.45 * power, 1.5 * noise, 2.5 * noise);
 }
 
-signal_levels typical_levels(const frame_run& frames, size_t first, size_t end)
+signal_levels typical_levels(const frame_run& frames, size_t first, size_t end, size_t least)
 {
     // Beside strong frames, a weak one is likelier to be chance.
     end = std::min(end, frames.size());
@@ -75,15 +91,18 @@ signal_levels typical_levels(const frame_run& frames, size_t first, size_t end)
             variances.push_back(frames[index].variance);
         }
     }
-    return { median(powers), median(noises), median(variances) };
+    return powers.size() < least
+               ? signal_levels{}
+               : signal_levels{ median(powers), median(noises), median(variances), 0 };
 }
 
 bool is_sure(const frame_reading& frame, const signal_levels& usual, const constellation& scheme)
 {
     const bool as_usual = usual.power == 0 || frame.variance < 2 * usual.variance;
-    const bool all_noise = frame.pilot_scatter > foreign_ratio * frame.variance;
+
     return frame.full_evidence >= sure_llr && frame.closing_evidence > 0 &&
-           (frame.variance < clean_variance(scheme) || (as_usual && all_noise));
+           noise_share(frame, scheme) > foreign_ratio &&
+           (as_usual || frame.variance < clean_variance(scheme));
 }
 
 size_t
@@ -112,8 +131,10 @@ bool is_foreign(const frame_run& frames, size_t first, size_t end, const constel
     for (size_t index = first; index < std::min(end, frames.size()); ++index) {
         const frame_reading& frame = frames[index];
         if (frame.evidence() > 0) {
-            const bool clean = frame.variance < clean_variance(scheme);
-            ratios += clean ? 1 : std::min(frame.pilot_scatter / frame.variance, 1.0);
+            // QAM's points may be bent so far that the pilots, all bent alike, are off as a whole.
+            const double miss = std::norm(frame.pilots[0] + frame.pilots[1] - 2.0F) / 4;
+            const bool bent = scheme.bits_per_symbol() >= 4 && miss > frame.variance / 2;
+            ratios += bent ? 1 : noise_share(frame, scheme);
             ++count;
         }
     }
@@ -122,29 +143,13 @@ bool is_foreign(const frame_run& frames, size_t first, size_t end, const constel
     return ratio < foreign_ratio && 3 * count * (ratio - 1 - std::log(ratio)) > 8;
 }
 
-bool is_off_centre(const frame_run& frames, size_t first, size_t end)
-{
-    double centroids = 0;
-    double variances = 0;
-    double symbols = 0;
-    for (size_t index = first; index < end; ++index) {
-        centroids += frames[index].centroid;
-        variances += frames[index].variance;
-        symbols += static_cast<double>(frames[index].data.size());
-    }
-    // A filter that far off leaves interference, so clean frames are beyond suspicion.
-    const auto count = static_cast<double>(end - first);
-    return variances > 0.02 * count &&
-           std::abs(centroids) > (0.025 + 0.8 / std::sqrt(symbols)) * count;
-}
-
 std::vector<bool> silent_frames(const frame_run& frames, double silence)
 {
     std::vector<bool> silent(frames.size());
     size_t first = 0; // of the faint frames that may yet prove themselves together
     double sum = 0;
     for (size_t index = 0; index < frames.size(); ++index) {
-        silent[index] = frames[index].power <= silence;
+        silent[index] = frames[index].power <= silence && frames[index].evidence() < audible_llr;
         sum += frames[index].full_evidence;
         if (!silent[index] || sum < misplaced_llr) {
             first = index + 1;
@@ -165,7 +170,7 @@ bool is_ruined(const frame_run& frames,
                const constellation& scheme)
 {
     const frame_reading& frame = frames[index];
-    if (frame.full_evidence >= sure_llr && frame.variance < clean_variance(scheme)) {
+    if (frame.full_evidence >= sure_llr && frame.variance < clean_variance(scheme) / 2) {
         return false;
     }
     const double before = index > 0 ? frames[index - 1].evidence() : 0;
@@ -174,7 +179,7 @@ bool is_ruined(const frame_run& frames,
     // A fade raises only the variance, and a step of the radio's gain only the noise.
     const bool disturbed = typical.power > 0 && frame.noise > 3 * typical.noise &&
                            frame.variance > 3 * typical.variance;
-    return frame.evidence() + company < misplaced_llr ||
+    return frame.variance > hopeless_variance || frame.evidence() + company < misplaced_llr ||
            (disturbed && frame.full_evidence < sure_llr) ||
            is_foreign(frames, index, index + 4, scheme);
 }

@@ -17,10 +17,13 @@ struct signal_levels {
     double power = 0;
     double noise = 0;
     double variance = 0;
+    double evidence = 0; ///< over a longer time, and without a limit
 };
 
-/// The medians over those of the frames from `first` to before `end` that support the lock.
-signal_levels typical_levels(const frame_run& frames, std::size_t first, std::size_t end);
+/// The medians over those of the frames from `first` to before `end` that support the lock, if
+/// there are at `least` so many.
+signal_levels
+typical_levels(const frame_run& frames, std::size_t first, std::size_t end, std::size_t least = 1);
 
 /// Whether a frame proves by itself that it is whole, in its place and at the right carrier.
 bool is_sure(const frame_reading& frame, const signal_levels& usual, const constellation& scheme);
@@ -35,9 +38,6 @@ bool is_foreign(const frame_run& frames,
                 std::size_t first,
                 std::size_t end,
                 const constellation& scheme);
-
-/// Whether the spectrum lies beside the carrier, which is then an alias of the true one.
-bool is_off_centre(const frame_run& frames, std::size_t first, std::size_t end);
 
 /// Which frames hold only noise: those below `silence` that do not prove a drop of the gain.
 std::vector<bool> silent_frames(const frame_run& frames, double silence);

@@ -15,9 +15,9 @@ namespace gr::onebit::dsp::radio {
 
 constexpr double pi = 3.141592653589793;
 constexpr double never = std::numeric_limits<double>::infinity();
-constexpr std::size_t pulse_steps = 128;    ///< per sample; rounding to them errs by -55 dB
-constexpr double max_carrier_offset = 0.25; ///< in cycles per symbol
-constexpr double lock_llr_threshold = 14;   ///< the most that one frame adds to a lock's proof
+constexpr std::size_t pulse_steps = 128;   ///< per sample; rounding to them errs by -55 dB
+constexpr double max_carrier_offset = 0.3; ///< in cycles per symbol; more may work
+constexpr double lock_llr_threshold = 14;  ///< the most that one frame adds to a lock's proof
 constexpr double lowest_frame_llr = -1.5 * lock_llr_threshold; ///< it takes two to lose lock
 
 struct frame_format {
@@ -65,7 +65,8 @@ struct frame_reading {
     double power = 0;                 ///< of the filtered samples
     double noise = 0;                 ///< its variance in those
     float variance = 0;               ///< of the noise on `data`
-    std::vector<std::complex<float>> data; ///< at unit gain
+    std::vector<std::complex<float>> data;       ///< at unit gain
+    std::array<std::complex<float>, 4> pilots{}; ///< the first ones at unit gain, over those sent
     track_gradient gradient;
 };
 

@@ -30,6 +30,8 @@ public:
           d_pilot_count(format.pilots.size()),
           d_closing_count(std::min({ d_pilot_count, most_closing_slots, format.span() / 2 - 2 })),
           d_dc_gain(std::sqrt(static_cast<double>(format.samples_per_symbol))),
+          // Only QPSK and 8-PSK have the pilots among their points.
+          d_largest_miss(d_modulation.bits_per_symbol() / 2 == 1 ? 0.7 : 0.08),
           d_pilots(format.pilots), d_values(round_up(d_length + d_closing_count, group_symbols))
     {
         d_pilots.resize(d_values.size());
@@ -85,7 +87,8 @@ private:
     static constexpr size_t most_closing_slots = 4;
     static constexpr double dc_step_threshold = 4;
     static constexpr double dc_step_margin = 4;
-    static constexpr size_t most_fits = 3;
+    static constexpr double hopeless_llr = -7;
+    static constexpr size_t most_fits = 6;
     static constexpr double worthwhile_share = 0.02; // of the noise, that a correction must remove
 
     /// Sums over a frame's symbols z.
@@ -96,11 +99,14 @@ private:
         double pilot_log_sum; ///< of ln sum_s exp(-precision |z - s|^2), over the pilots
         double log_sum;       ///< the same over the data
         double variance;      ///< of the soft decisions
+        double error;         ///< the expected |z - s|^2, as a mean
+        double size;          ///< the real gain that would fit z best
     };
 
     /// What is taken out of the filter's output within one frame.
     struct correction {
-        cdouble dc; ///< at the first slot; it turns against the carrier
+        cdouble dc;      ///< at the first slot; it turns against the carrier
+        double turn = 0; ///< of the whole frame, beyond the first fit's
         phase_curve phase{};
         double freedom = 0; ///< how many real numbers that has fitted to the noise
     };
@@ -110,6 +116,7 @@ private:
         uncertain<cdouble> dc;
         uncertain<cdouble> image;
         uncertain<phase_curve> phase;
+        double turn; ///< like an entry of `phase`, for the whole frame
     };
 
     frame_reading silence(const track& where) const
@@ -131,30 +138,42 @@ private:
                              d_slopes.store(slot, slope);
                              store_samples(value, &d_values[slot]);
                          });
+        gain_fit fit =
+            d_estimator.estimate({ d_values.data(), d_length, d_pilots.data(), d_pilot_count });
+        if (fit.power < least_power) {
+            return reading;
+        }
         correction applied;
-        for (size_t fits = 1;; ++fits) {
-            const gain_fit fit =
-                d_estimator.estimate({ d_values.data(), d_length, d_pilots.data(), d_pilot_count });
-            if (fit.power < least_power) {
-                return silence(where);
-            }
-            const match sums = assess(fit, applied.freedom, filter.unit(), reading);
-            if (!(reading.evidence() > -lock_llr_threshold / 2)) {
-                break;
-            }
-            if (fits == 1) {
-                measure_track(fit.gain, sums, reading);
-            }
+        match sums = assess(fit, applied, filter.unit(), reading);
+        if (reading.evidence() > hopeless_llr) {
+            measure_track(fit.gain, sums, reading);
+        }
+        // Newton's method for the corrections, and expectation-maximisation for the rest.
+        for (size_t fits = 1;
+             reading.evidence() > hopeless_llr || (fits == 1 && may_wander(reading));
+             ++fits) {
             reading.where.mixer = where.mixer;
-            const correction better = learn(fit.gain, filter.unit(), applied, reading);
-            double gain = std::norm(better.dc - applied.dc) / std::norm(fit.gain);
+            correction better = learn(fit, sums, filter.unit(), applied, reading);
+            double gain = std::norm(better.dc - applied.dc) / std::norm(fit.gain) +
+                          std::pow(better.turn - applied.turn, 2);
             for (size_t mode = 0; mode < phase_modes; ++mode) {
                 gain += std::pow(better.phase[mode] - applied.phase[mode], 2);
             }
-            if (fits == most_fits || gain < worthwhile_share * reading.variance) {
+            const double noise = std::max(sums.error * std::norm(fit.gain), 1e-10 * fit.power);
+            if (fits == 1 && may_wander(reading)) {
+                follow_phase(reading, better);
+            } else if (fits == most_fits ||
+                       (gain < worthwhile_share * reading.variance && noise > 0.85 * fit.noise)) {
                 break;
+            } else {
+                fit.gain *= sums.size;
             }
-            apply(applied = better, where.carrier_offset());
+            fit.noise = noise;
+            fit.power = apply(applied = better, where.carrier_offset());
+            sums = assess(fit, applied, filter.unit(), reading);
+        }
+        for (size_t slot = 0; slot < std::min(d_pilot_count, reading.pilots.size()); ++slot) {
+            reading.pilots[slot] = d_values[slot] * std::conj(d_pilots[slot]);
         }
         std::copy_n(&d_values[d_pilot_count], reading.data.size(), reading.data.begin());
         return reading;
@@ -166,15 +185,18 @@ private:
     }
 
     /// Brings d_values to unit gain, and judges them.
-    match assess(const gain_fit& fit, double freedom, double unit, frame_reading& reading)
+    match
+    assess(const gain_fit& fit, const correction& applied, double unit, frame_reading& reading)
     {
+        const double freedom = applied.freedom;
         const auto length = static_cast<double>(d_length);
         const double gain_power = std::norm(fit.gain);
         const double noise = fit.noise / (1 - freedom / (2 * length));
         reading.power = fit.power * unit * unit;
         reading.noise = noise * unit * unit;
         reading.variance = static_cast<float>(noise / gain_power);
-        reading.phase = std::arg(fit.gain) + pi * reading.where.carrier_offset() * length;
+        reading.phase =
+            std::arg(fit.gain) + applied.turn + pi * reading.where.carrier_offset() * length;
         const cvec inverse = csplat(std::complex<float>(std::conj(fit.gain) / gain_power));
         for (size_t slot = 0; slot < d_length + d_closing_count; slot += lanes) {
             const cvec symbol = product(inverse, load_samples(&d_values[slot]));
@@ -200,6 +222,9 @@ private:
         cvec pilot_match;
         vec pilot_error = splat(0.0F);
         vec pilot_log_sum = splat(0.0F);
+        vec error = splat(0.0F);
+        vec energy = splat(0.0F);
+        vec excess = splat(0.0F);
         vec log_sum = splat(0.0F);
         vec variance = splat(0.0F);
         for (size_t slot = 0; slot < d_length; slot += lanes) {
@@ -222,10 +247,19 @@ private:
                 expected = expected + pilot;
             }
             d_expected.store(slot, expected);
+            error = error + norm(symbol - expected);
+            energy = energy + norm(expected);
+            excess = excess + dot(expected, symbol - expected);
         }
-        return { sum_of_lanes(pilot_energy), sum_of_lanes(pilot_match),
-                 sum_of_lanes(pilot_error),  sum_of_lanes(pilot_log_sum),
-                 sum_of_lanes(log_sum),      sum_of_lanes(variance) * unit * unit };
+        const double doubt = sum_of_lanes(variance) * unit * unit;
+        return { sum_of_lanes(pilot_energy),
+                 sum_of_lanes(pilot_match),
+                 sum_of_lanes(pilot_error),
+                 sum_of_lanes(pilot_log_sum),
+                 sum_of_lanes(log_sum),
+                 doubt,
+                 (sum_of_lanes(error) + doubt) / static_cast<double>(d_length - 1),
+                 1 + (sum_of_lanes(excess) - doubt) / (sum_of_lanes(energy) + doubt) };
     }
 
     /// Both parts of the frame are weighed against Gaussian samples of the frame's `power`.
@@ -242,7 +276,7 @@ private:
         // When all users are sent the same data, the precoder may hit that far better than their
         // different pilots. Those then miss the constellation too, which misplaced data does not.
         const double as_data = pilots * per_symbol + pilot_share + sums.pilot_log_sum;
-        if (sums.pilot_error < 0.7 * pilots && as_data < 0) {
+        if (sums.pilot_error < d_largest_miss * pilots && as_data < 0) {
             const double miss = std::max(sums.pilot_error / pilots, spread);
             for_pilots = std::max(for_pilots, std::min(-as_data, 2 - pilots * std::log(miss)) - 1);
         }
@@ -285,11 +319,15 @@ private:
     }
 
     /// Updates the reading's distortion, and returns the correction that is now best for its frame.
-    correction
-    learn(cdouble gain, double unit, const correction& applied, frame_reading& reading) const
+    correction learn(const gain_fit& fit,
+                     const match& sums,
+                     double unit,
+                     const correction& applied,
+                     frame_reading& reading) const
     {
+        const cdouble gain = fit.gain * std::polar(1.0, applied.turn);
         const double offset = reading.where.carrier_offset();
-        residue found = measure_residue(offset, 1 / precision_of(reading));
+        residue found = measure_residue(offset, 1 / precision_of(reading), sums.variance);
         distortion& mixer = reading.where.mixer;
         correction best;
 
@@ -306,17 +344,87 @@ private:
         mixer.measure_image(
             { mixer.image.value + image, found.image.variance / (overlap * overlap) });
 
+        uncertain<phase_curve> phase = found.phase;
         for (size_t mode = 0; mode < phase_modes; ++mode) {
-            found.phase.value[mode] += applied.phase[mode];
+            phase.value[mode] += applied.phase[mode];
         }
-        mixer.measure_phase(found.phase);
-        for (size_t mode = 0; mode < phase_modes; ++mode) {
-            const double prior = mixer.mode_variance(mode);
-            const double weight = prior / (prior + found.phase.variance);
-            best.phase[mode] = weight * found.phase.value[mode];
-            best.freedom += weight;
-        }
+        mixer.measure_phase(phase);
+        fit_phase(found, applied, reading, best);
         return best;
+    }
+
+    /// One Newton step for the phase's curve. The pilots tell more than doubtful data does, and all
+    /// lie at the frame's start. That adds a term of rank one to the Hessian (Sherman-Morrison).
+    void fit_phase(const residue& found,
+                   const correction& applied,
+                   const frame_reading& reading,
+                   correction& best) const
+    {
+        const double whole = 1 / found.phase.variance;
+        const double sure = 2 * precision_of(reading) * static_cast<double>(d_pilot_count);
+        const double share = static_cast<double>(d_pilot_count) / static_cast<double>(d_length);
+        const double of_pilots = std::clamp((sure - share * whole) / (1 - share), 0.0, 0.8 * whole);
+        const double spread = whole - of_pilots;
+
+        best.turn = whole * found.turn / spread;
+        double at_pilots = best.turn;
+        double leverage = 1 / spread;
+        phase_curve variances;
+        for (size_t mode = 0; mode < phase_modes; ++mode) {
+            const double prior = reading.where.mixer.mode_variance(mode);
+            const double height = d_modes[mode][d_pilot_count / 2];
+            variances[mode] = prior / (1 + prior * spread);
+            best.phase[mode] =
+                variances[mode] * (whole * found.phase.value[mode] + spread * applied.phase[mode]);
+            best.freedom += variances[mode] * spread;
+            at_pilots += height * (best.phase[mode] - applied.phase[mode]);
+            leverage += height * height * variances[mode];
+        }
+        const double pull = of_pilots * at_pilots / (1 + of_pilots * leverage);
+        best.turn += applied.turn - pull / spread;
+        for (size_t mode = 0; mode < phase_modes; ++mode) {
+            best.phase[mode] -= pull * variances[mode] * d_modes[mode][d_pilot_count / 2];
+        }
+    }
+
+    /// Whether the pilots are so much cleaner than the data that the phase may have run away.
+    bool may_wander(const frame_reading& reading) const
+    {
+        const double walk = reading.where.mixer.phase_walk.value;
+        return reading.pilot_score > 3 * chance_pilot_score && walk > 0.04 &&
+               reading.variance > 0.015 && reading.pilot_scatter < reading.variance;
+    }
+
+    /// Newton's method would slip by a quarter turn where the phase strays far. So a loop that
+    /// locks to one decision after the other, from the pilots on, gives it a better start.
+    void follow_phase(const frame_reading& reading, correction& start) const
+    {
+        const auto length = static_cast<double>(d_length);
+        const auto pilots = static_cast<double>(d_pilot_count);
+        const double noise = std::max(reading.pilot_scatter, reading.variance / 4.0);
+        const double walk = reading.where.mixer.phase_walk.value / length;
+        const double pull = std::min(std::sqrt(2 * walk / noise), 0.4);
+        // At a wrong phase, the fit has also taken the gain for less than it is.
+        const double size = std::sqrt(reading.noise / reading.variance / reading.power);
+        double phase = std::arg(reading.pilot_match / pilots);
+        start.turn = 0;
+        start.phase = {};
+        with_points(d_modulation, [&](auto points) HWY_ATTR {
+            using Points = decltype(points);
+            for (size_t slot = 0; slot < d_length; ++slot) {
+                if (slot >= d_pilot_count) {
+                    const cvec back = phasor(splat(static_cast<float>(-phase / pi)));
+                    const cvec z = splat(static_cast<float>(size) / Points::unit) *
+                                   product(back, csplat(d_values[slot]));
+                    const float turn = hn::GetLane(conj_product(Points::nearest(z), z).im);
+                    phase += pull * turn * Points::unit * Points::unit;
+                }
+                start.turn += phase / length;
+                for (size_t mode = 0; mode < phase_modes; ++mode) {
+                    start.phase[mode] += phase * d_modes[mode][slot] / length;
+                }
+            }
+        });
     }
 
     static HWY_INLINE cvec dc_tone(size_t slot, double carrier_offset)
@@ -325,13 +433,16 @@ private:
     }
 
     /// Soft decisions follow the samples, and so hide a share of each error. The errors' own size
-    /// tells which, by Fisher's identity.
-    residue measure_residue(double carrier_offset, double variance) const
+    /// tells which (Fisher's identity), and so does the decisions' `doubt` (Louis's). Either can
+    /// fall
+    /// short, which would make Newton's method overshoot.
+    residue measure_residue(double carrier_offset, double variance, double doubt) const
     {
         cvec dc;
         cvec image;
         vec errors = splat(0.0F);
         vec turns = splat(0.0F);
+        vec common = splat(0.0F);
         vec phase[phase_modes];
         ONEBIT_UNROLL
         for (vec& sum : phase) {
@@ -348,6 +459,7 @@ private:
             dc = dc + unwound;
             image = mul_add(unwound, conj_product(tone, expected), image);
             errors = errors + norm(error);
+            common = common + turn;
             turns = hn::MulAdd(turn, turn, turns);
             ONEBIT_UNROLL
             for (size_t mode = 0; mode < phase_modes; ++mode) {
@@ -356,14 +468,16 @@ private:
         }
         const auto length = static_cast<double>(d_length);
         const auto data = static_cast<double>(d_length - d_pilot_count);
-        const bool clean = variance <= least_variance;
+        const double least_telling = std::max(data - doubt / variance, data / 4);
+        const double least_turning = std::max(length - doubt / variance - doubt, length / 8);
         const double telling =
-            clean ? data : std::clamp(sum_of_lanes(errors) / variance, data / 4, data);
+            std::min(std::max(sum_of_lanes(errors) / variance, least_telling), data);
         const double turning =
-            clean ? length : std::clamp(2 * sum_of_lanes(turns) / variance, length / 8, length);
+            std::min(std::max(2 * sum_of_lanes(turns) / variance, least_turning), length);
         residue found{ { cdouble(sum_of_lanes(dc)) / telling, variance / telling },
                        { cdouble(sum_of_lanes(image)) / telling, variance / telling },
-                       { {}, variance / (2 * turning) } };
+                       { {}, variance / (2 * turning) },
+                       sum_of_lanes(common) / turning };
         ONEBIT_UNROLL
         for (size_t mode = 0; mode < phase_modes; ++mode) {
             found.phase.value[mode] = sum_of_lanes(phase[mode]) / turning;
@@ -371,19 +485,22 @@ private:
         return found;
     }
 
-    /// Fills d_values anew from what was heard.
-    void apply(const correction& taken, double carrier_offset)
+    /// Fills d_values anew from what was heard, and returns the frame's power.
+    double apply(const correction& taken, double carrier_offset)
     {
+        vec energy = splat(0.0F);
         const cvec dc = csplat(std::complex<float>(taken.dc));
         for (size_t slot = 0; slot < d_length + d_closing_count; slot += lanes) {
-            vec half_turns = splat(0.0F);
+            vec half_turns = splat(static_cast<float>(-taken.turn / pi));
             for (size_t mode = 0; mode < phase_modes; ++mode) {
                 const vec size = splat(static_cast<float>(-taken.phase[mode] / pi));
                 half_turns = hn::MulAdd(size, load_floats(&d_modes[mode][slot]), half_turns);
             }
             const cvec value = d_heard.load(slot) - product(dc, dc_tone(slot, carrier_offset));
             store_samples(product(phasor(half_turns), value), &d_values[slot]);
+            energy = energy + hn::IfThenElseZero(below(slots_from(slot), d_length), norm(value));
         }
+        return std::max<double>(sum_of_lanes(energy) / static_cast<double>(d_length), least_power);
     }
 
     static HWY_INLINE vec dot(const cvec& a, const cvec& b)
@@ -472,7 +589,8 @@ private:
     size_t d_length;
     size_t d_pilot_count;
     size_t d_closing_count;
-    double d_dc_gain; // of the filter
+    double d_dc_gain;      // of the filter
+    double d_largest_miss; // of a pilot, that is put down to the precoder
     // These have room for whole groups of symbols.
     std::vector<std::complex<float>> d_pilots;
     std::vector<std::complex<float>> d_values;

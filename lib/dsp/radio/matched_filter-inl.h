@@ -88,7 +88,7 @@ public:
     bool load(const sample_history& history, const track& where, size_t count)
     {
         if (!(std::abs(where.clock_error()) < 0.002 && std::abs(where.start()) < 1e15 &&
-              std::abs(where.carrier_offset()) < 1)) {
+              std::abs(where.carrier_offset()) < 2)) {
             return false;
         }
         d_start = where.start();

@@ -13,8 +13,8 @@ constexpr double step_margin = 6;         // the evidence that a step's place an
 constexpr double suspect_rise = 1.6;      // of the variance
 constexpr double telling_power_step = 12; // the square of Student's t
 constexpr double largest_gain_step = 20;  // 26 dB
+constexpr double harmful_slip = 0.1;      // symbols
 constexpr double harmful_turn = 0.3;      // radians at a frame's ends
-constexpr double coarse_places = 8;
 
 /// Keeps the best of the readings that it is asked to try.
 class step_search
@@ -137,7 +137,25 @@ void mend_gain_step(const frame_format& format,
     }
 }
 
-void mend_mixer_step(const frame_format& format,
+void mend_lag(const frame_format& format,
+              detector& source,
+              const track& later,
+              frame_reading& frame)
+{
+    const double length = format.duration();
+    track where = later.advanced(length * std::round((frame.start() - later.start()) / length));
+    const double turn = (where.carrier_offset() - frame.where.carrier_offset()) * pi * length;
+    const double slip = std::abs(where.start() - frame.start());
+    if (slip < 1 && (slip > harmful_slip || std::abs(turn) > harmful_turn)) {
+        where.mixer = frame.where.mixer;
+        frame_reading reading = source.read(where);
+        if (reading.full_evidence > frame.full_evidence + step_margin / 2) {
+            frame = std::move(reading);
+        }
+    }
+}
+
+bool mend_mixer_step(const frame_format& format,
                      detector& source,
                      const track& earlier,
                      const track& later,
@@ -152,19 +170,27 @@ void mend_mixer_step(const frame_format& format,
         std::norm(step.dc_change) * static_cast<double>(format.samples_per_symbol);
     if (std::abs(step.carrier_change) * pi * length < harmful_turn &&
         dc_power < std::min(frame.noise / 2, frame.power / 20)) {
-        return;
+        return true;
     }
     track where(frame.start(), earlier.carrier_offset());
     where.mixer = earlier.mixer;
     step_search search(source, where);
-    for (double place = 0; place <= coarse_places; ++place) {
-        step.slot = (length + 1) * place / coarse_places - 1;
+    // A wrong place leaves a step of the phase, which must stay small.
+    const double places =
+        std::clamp(std::round(12 * std::abs(step.carrier_change) * length), 8.0, 64.0);
+    for (size_t place = 0; place <= static_cast<size_t>(places); ++place) {
+        step.slot = (length + 1) * static_cast<double>(place) / places - 1;
         search.attempt(step);
     }
-    search.refine_place(length / coarse_places / 2, length);
-    if (search.best.full_evidence > frame.full_evidence + step_margin / 2) {
+    search.refine_place(length / places / 2, length);
+    const double gain = search.best.full_evidence - frame.full_evidence;
+    const bool inside =
+        gain > step_margin / 2 && search.step.slot > 0 && search.step.slot < length - 4;
+    if (gain > step_margin / 2) {
         frame = std::move(search.best);
     }
+    const bool large = std::abs(step.carrier_change) * length > 0.4 || dc_power > frame.power;
+    return !large || frame.full_evidence > (inside ? 1.5 * lock_llr_threshold : 0);
 }
 
 void phase_arbiter::settle(const frame_format& format,

@@ -16,9 +16,17 @@ void mend_gain_step(const frame_format& format,
                     double usual_variance,
                     frame_reading& frame);
 
+/// A track takes several frames to pull in a small slip. So if that of a `later` frame points to
+/// another timing or carrier, this frame may be better read on it.
+void mend_lag(const frame_format& format,
+              detector& source,
+              const track& later,
+              frame_reading& frame);
+
 /// If the carrier or the DC offset differs between an earlier and a later frame, looks for the
-/// place at which it stepped: in this frame, or on either side.
-void mend_mixer_step(const frame_format& format,
+/// place at which it stepped: in this frame, or on either side. Returns false if a large step lies
+/// in a frame too weak to place it, as a wrong place would turn the rest of the data.
+bool mend_mixer_step(const frame_format& format,
                      detector& source,
                      const track& earlier,
                      const track& later,

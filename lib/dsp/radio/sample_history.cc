@@ -84,55 +84,72 @@ size_t sample_history::sum_halves(double from, size_t count)
 {
     const std::int64_t first = sample_at(from);
     const view seen = range(first, first + static_cast<std::int64_t>(count * d_per_symbol));
-    d_halves.assign(2 * count, 0);
+    d_halves.resize(2 * count);
     const size_t skipped = (seen.skipped + d_per_symbol - 1) / d_per_symbol;
     const size_t end = (seen.skipped + seen.count) / d_per_symbol;
-    for (size_t branch = 0; branch < d_per_symbol; ++branch) {
-        const size_t half = branch < d_per_symbol / 2 ? 0 : 1;
-        for (size_t symbol = skipped; symbol < end; ++symbol) {
-            d_halves[2 * symbol + half] +=
-                seen.samples[symbol * d_per_symbol + branch - seen.skipped];
+    std::fill(d_halves.begin() + static_cast<std::ptrdiff_t>(2 * end), d_halves.end(), 0);
+    const size_t middle = d_per_symbol / 2;
+    for (size_t symbol = skipped; symbol < end; ++symbol) {
+        const std::complex<float>* samples = seen.samples + (symbol * d_per_symbol - seen.skipped);
+        std::complex<float> halves[2] = { samples[0], samples[middle] };
+        for (size_t branch = 1; branch < d_per_symbol - middle; ++branch) {
+            halves[0] += branch < middle ? samples[branch] : 0;
+            halves[1] += samples[middle + branch];
         }
+        d_halves[2 * symbol] = halves[0];
+        d_halves[2 * symbol + 1] = halves[1];
     }
     // Before the stream, only the DC offset is thought to have been there.
-    for (size_t index = 0; index < 2 * skipped && skipped < end; ++index) {
-        d_halves[index] = d_halves[2 * skipped + index % 2];
+    for (size_t index = 0; index < 2 * std::min(skipped, count); ++index) {
+        d_halves[index] = skipped < end ? d_halves[2 * skipped + index % 2] : 0;
     }
     return end;
 }
 
-std::optional<double> sample_history::centroid(double from, size_t length, size_t pieces)
+half_symbol_turn sample_history::turn(double from, size_t count)
 {
-    // Half a symbol apart, a signal is still correlated, and has turned by pi times its offset.
+    const size_t seen = sum_halves(from, count);
+    if (2 * seen < count) {
+        return {};
+    }
+    cdouble means[2];
+    for (size_t index = 0; index < 2 * seen; index += 2) {
+        means[0] += d_halves[index];
+        means[1] += d_halves[index + 1];
+    }
+    means[0] /= static_cast<double>(seen);
+    means[1] /= static_cast<double>(seen);
+    cdouble match;
+    cdouble last;
+    double energy = 1e-300;
+    for (size_t index = 0; index < 2 * seen; ++index) {
+        const cdouble value = d_halves[index] - means[index % 2];
+        match += cdouble(value.real() * last.real() + value.imag() * last.imag(),
+                         value.imag() * last.real() - value.real() * last.imag());
+        energy += power_of(value);
+        last = value;
+    }
+    match /= energy;
+    return { match, power_of(match) * 2 * static_cast<double>(seen) };
+}
+
+std::optional<double> sample_history::centroid(double from, double until, size_t length)
+{
     cdouble weighted;
     double significance = 0;
     double counted = 0;
-    for (size_t piece = 0; piece < pieces; ++piece) {
-        const size_t seen = sum_halves(from + static_cast<double>(piece * length), length);
-        if (2 * seen < length) {
-            break;
+    const auto duration = static_cast<double>(length);
+    const auto first = static_cast<size_t>(std::max(std::round(from / duration), 0.0));
+    // Pieces lie on a fixed grid, so that each is summed only once.
+    for (size_t piece = first; (static_cast<double>(piece) + 0.5) * duration < until; ++piece) {
+        const double start = static_cast<double>(piece) * duration;
+        auto& [end, known] = d_turns[piece % d_turns.size()];
+        if (end != start + duration) {
+            known = turn(start, length);
+            end = start + duration <= revealed_until() ? start + duration : 0;
         }
-        cdouble means[2];
-        for (size_t index = 0; index < 2 * seen; index += 2) {
-            means[0] += d_halves[index];
-            means[1] += d_halves[index + 1];
-        }
-        means[0] /= static_cast<double>(seen);
-        means[1] /= static_cast<double>(seen);
-        cdouble match;
-        cdouble last;
-        double energy = 1e-300;
-        for (size_t index = 0; index < 2 * seen; ++index) {
-            const cdouble value = d_halves[index] - means[index % 2];
-            match += cdouble(value.real() * last.real() + value.imag() * last.imag(),
-                             value.imag() * last.real() - value.real() * last.imag());
-            energy += power_of(value);
-            last = value;
-        }
-        match /= energy;
-        const double weight = power_of(match) * 2 * static_cast<double>(seen); // 1 in white noise
-        weighted += weight * match;
-        significance += weight - 1;
+        weighted += known.weight * known.match;
+        significance += known.weight - 1;
         ++counted;
     }
     if (significance <= 4 * std::sqrt(counted)) {

@@ -10,6 +10,13 @@
 
 namespace gr::onebit::dsp::radio {
 
+/// Half a symbol apart, a signal is still correlated, and has turned by pi times its carrier
+/// offset.
+struct half_symbol_turn {
+    std::complex<double> match; ///< the correlation coefficient
+    double weight = 0;          ///< its power, over that which white noise gives by chance
+};
+
 class sample_history
 {
 public:
@@ -37,9 +44,10 @@ public:
     /// The mean of the samples between two times, as an estimate of the DC offset.
     uncertain<std::complex<double>> mean(double from, double until) const;
 
-    /// The centre of the spectrum in cycles per symbol, if it stands out of white noise. Of the
-    /// `pieces` of `length` symbols from `from` on, those that hold a signal count most.
-    std::optional<double> centroid(double from, std::size_t length, std::size_t pieces);
+    half_symbol_turn turn(double from, std::size_t count);
+    /// The centre of the spectrum between two times, in cycles per symbol, if it stands out of
+    /// white noise. Of its pieces of `length` symbols, those that hold a signal count most.
+    std::optional<double> centroid(double from, double until, std::size_t length);
 
     /// The first of `count` symbols from `from` on at which the power leaps up, and stays there for
     /// `hold` symbols. It lies up to three symbols before a burst's first peak.
@@ -58,6 +66,8 @@ private:
     std::int64_t d_revealed = 0;
     std::vector<std::complex<double>> d_halves;
     std::vector<double> d_energies;
+    std::array<std::pair<double, half_symbol_turn>, 128>
+        d_turns{}; // of recent pieces, with their ends
 };
 
 } // namespace gr::onebit::dsp::radio

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/radio/synchronizer.h"
 
+#include "dsp/radio/impostors.h"
 #include "kernel/flush_to_zero.h"
 
 #include <cmath>
@@ -19,10 +20,13 @@ constexpr double least_reach = 1.25;   // without which a frame's last symbol is
 constexpr double overlap = 2;          // by which lost samples may bring a frame forward unnoticed
 constexpr double onset_lead = 3;       // symbols by which an onset may precede its first peak
 constexpr double onset_llr = 5;        // for the silence before a burst's first frame
+constexpr double new_carrier_llr = 48; // for a single frame
 constexpr double same_timing = 0.3;    // symbols; the track pulls that in
 constexpr double same_carrier = 0.25;  // radians at a frame's ends; likewise
 constexpr double search_width = 0.025; // cycles per symbol that cost the search little
-constexpr double sweep_step = 0.05;
+constexpr size_t search_interval = 32; // in reviews of a steady chain
+constexpr double sweep_step = 0.06;
+constexpr size_t sweep_patience = 4; // searches that fail, for each blind one
 
 const frame_format& checked(const frame_format& format)
 {
@@ -36,6 +40,29 @@ const frame_format& checked(const frame_format& format)
             "the pulse must span an even number of symbols from 8 on, each of two samples or more");
     }
     return format;
+}
+
+/// Earliest first, without those that are only chance matches in a far stronger run's data.
+std::vector<candidate> in_order_of_trial(const std::vector<candidate>& found, double length)
+{
+    const auto end_of = [&](const candidate& run) {
+        return run.first.start() + static_cast<double>(run.frames) * length;
+    };
+    std::vector<candidate> kept;
+    for (const candidate& run : found) {
+        const auto outshines = [&](const candidate& other) {
+            return other.score > 2 * run.score &&
+                   other.first.start() < run.first.start() + length &&
+                   end_of(other) > end_of(run) - length;
+        };
+        if (std::none_of(found.begin(), found.end(), outshines)) {
+            kept.push_back(run);
+        }
+    }
+    std::stable_sort(kept.begin(), kept.end(), [](const candidate& a, const candidate& b) {
+        return a.shown_at < b.shown_at || (a.shown_at == b.shown_at && a.score > b.score);
+    });
+    return kept;
 }
 
 size_t starting_before(const frame_run& frames, double time)
@@ -130,6 +157,11 @@ bool synchronizer::run_next_task(double slack, found_frames& out)
 void synchronizer::follow(found_frames& out)
 {
     d_chain->extend();
+    // No burst begins within a frame that fits, and is no stronger than the last.
+    const frame_reading& frame = d_chain->frames.back();
+    if (frame.evidence() > lock_llr_threshold / 4 && frame.power < 2 * d_chain->usual.power) {
+        watch_after(frame);
+    }
     deliver_sure_frames(out);
 }
 
@@ -140,7 +172,7 @@ void synchronizer::watch_for_onset()
         d_watched = std::max(d_watched, onset + 2 * onset_lead);
         if (onset > d_time && d_effort.allows(priority::high)) {
             const double balance = d_effort.balance();
-            d_newcomer = d_acquisition.at_onset(onset, d_last_track);
+            d_newcomer = d_acquisition.at_onset(onset, d_last_track, has_heard());
             if (d_newcomer) {
                 d_effort.refund(balance);
             }
@@ -169,9 +201,16 @@ void synchronizer::greet_newcomer(found_frames& out)
 bool synchronizer::begins_a_burst(const chain& newcomer) const
 {
     const frame_reading& frame = newcomer.frames[0];
+    // Among the many carriers that were tried, a wrong one may fit fairly well.
+    const double turn =
+        (frame.where.carrier_offset() - d_last_track.carrier_offset()) * pi * d_format.duration();
+    if ((!has_heard() || std::abs(turn) > 2 * same_carrier) &&
+        frame.full_evidence < std::min(new_carrier_llr, 2 * d_format.duration())) {
+        return false;
+    }
     // A stream that begins in the middle of a burst has no room for the rise of a first pulse.
     if (frame.start() < std::max(d_time, onset_lead) || !is_sure(frame, {}, d_format.modulation) ||
-        newcomer.silence_before(0) < onset_llr) {
+        is_impostor(d_format, newcomer.frames, 0, 1) || newcomer.silence_before(0) < onset_llr) {
         return false;
     }
     // Nor is it silence if the last frames only seem quiet since the gain has leapt.
@@ -182,7 +221,7 @@ bool synchronizer::begins_a_burst(const chain& newcomer) const
     for (const double each : before) {
         power += each / slots;
     }
-    return frame.start() > d_last_frame.start() + 3 * d_format.duration() || d_last_power == 0 ||
+    return frame.start() > d_last_frame.start() + 3 * d_format.duration() || !has_heard() ||
            power < d_last_power / 2.5;
 }
 
@@ -190,11 +229,18 @@ void synchronizer::review(found_frames& out)
 {
     const double settled = d_time + hop();
     const double horizon = d_history.revealed_until() - d_format.reach();
-    search(settled + hop(), horizon, out);
+    // A slip would show as a fall in the evidence, unless the chain has been wrong from its start.
+    if (!d_chain || !d_chain->is_steady() || ++d_reviews % search_interval == 0) {
+        search(settled + hop(), horizon, out);
+    }
     if (d_chain) {
         check_carrier(starting_before(d_chain->frames, settled), horizon, out);
         const size_t due = starting_before(d_chain->frames, settled);
-        const size_t confirmed = d_chain->confirmed(due).end;
+        size_t confirmed = d_chain->confirmed(due).end;
+        // An impostor that is tried often enough passes once, but not for long.
+        if (confirmed > 2 * due + 2 && lacks_a_pilot(d_format, d_chain->frames, 0, confirmed)) {
+            confirmed = 0;
+        }
         deliver(std::min(confirmed, due), out);
         if (confirmed > due) {
             deliver_sure_frames(out);
@@ -213,8 +259,7 @@ void synchronizer::conclude(double horizon, found_frames& out)
         from = d_time;
         search(horizon, horizon, out);
         if (d_chain) {
-            const size_t read = d_chain->frames.size();
-            check_carrier(read - std::min(read, d_format.hop_frames()), horizon, out);
+            check_carrier(d_chain->frames.size(), horizon, out);
             const double latest = horizon - d_format.duration() + 1;
             deliver(std::min(d_chain->confirmed().end, starting_before(d_chain->frames, latest)),
                     out);
@@ -234,9 +279,10 @@ void synchronizer::search(double until, double horizon, found_frames& out)
             continue;
         }
         const bool known = d_effort.recognises(*run);
-        if (d_effort.allows(known ? priority::middle : priority::high) &&
+        if (d_effort.allows(known ? priority::low : priority::high) &&
             !challenge(*run,
-                       d_detector->carrier_offsets(*run, d_last_track.carrier_offset()),
+                       d_detector->carrier_offsets(
+                           *run, has_heard() ? d_last_track.carrier_offset() : never),
                        horizon,
                        out)) {
             d_effort.remember(*run);
@@ -249,44 +295,32 @@ void synchronizer::search(double until, double horizon, found_frames& out)
 std::vector<candidate> synchronizer::candidates(double confirmed_until)
 {
     const track& known = confirmed_until > d_time ? d_chain->frames[0].where : d_last_track;
-    track from(std::max(d_time, 0.0), known.carrier_offset());
-    from.mixer = known.mixer;
-    std::vector<candidate> found = d_detector->candidates(0, from);
-    const std::optional<double> roving = roving_carrier(confirmed_until);
-    if (roving && std::abs(*roving - from.carrier_offset()) > search_width) {
-        from = track(from.start(), *roving);
+    std::vector<candidate> found;
+    const auto look = [&](size_t search, double carrier_offset) {
+        track from(std::max(d_time, 0.0), carrier_offset);
         from.mixer = known.mixer;
-        for (candidate& run : d_detector->candidates(1, from)) {
+        for (candidate& run : d_detector->candidates(search, from)) {
             found.push_back(std::move(run));
         }
+    };
+    look(0, known.carrier_offset());
+
+    const double end = std::min(d_time + 3 * hop(), d_history.revealed_until());
+    const std::optional<double> centre = d_history.centroid(confirmed_until, end, d_format.length);
+    if (centre && std::abs(*centre - known.carrier_offset()) > search_width) {
+        // Each change of the carrier costs a whole search.
+        d_roving = std::abs(*centre - d_roving) > search_width ? *centre : d_roving;
+        look(1, d_roving);
     }
     // Coloured noise, or a neighbour in the band, pulls the middle away from the carrier.
-    const bool baffled = roving && found.empty() && confirmed_until <= d_time;
-    d_sweeps = baffled ? d_sweeps + 1 : 0;
-    std::stable_sort(found.begin(), found.end(), [](const candidate& a, const candidate& b) {
-        return a.shown_at < b.shown_at || (a.shown_at == b.shown_at && a.score > b.score);
-    });
-    return found;
-}
-
-/// Where the second search should look, if there is a signal after `from`.
-std::optional<double> synchronizer::roving_carrier(double from)
-{
-    const double end = std::min(d_time + 3 * hop(), d_history.revealed_until());
-    const auto pieces = static_cast<size_t>(std::max(end - from, 0.0) / d_format.duration());
-    const std::optional<double> centre = d_history.centroid(from, d_format.length, pieces);
-    if (!centre) {
-        return std::nullopt;
-    }
-    constexpr size_t patience = 4; // reviews between two blind tries
-    if (d_sweeps > 0 && d_sweeps % patience == 0) {
+    d_failures = centre && confirmed_until <= d_time ? d_failures + 1 : 0;
+    if (d_failures > 0 && d_failures % sweep_patience == 0) {
         constexpr auto places = static_cast<size_t>(2 * max_carrier_offset / sweep_step + 1.5);
-        return static_cast<double>(d_sweeps / patience % places) * sweep_step - max_carrier_offset;
+        look(2,
+             static_cast<double>(d_failures / sweep_patience % places) * sweep_step -
+                 max_carrier_offset);
     }
-    // Each change of the carrier costs a whole search.
-    const double wanted = std::clamp(*centre, -max_carrier_offset, max_carrier_offset);
-    d_roving = std::abs(wanted - d_roving) > search_width ? wanted : d_roving;
-    return d_roving;
+    return in_order_of_trial(found, d_format.duration());
 }
 
 /// What is left of a candidate once the frames given out, and the chain's, are accounted for.
@@ -331,14 +365,28 @@ std::optional<candidate> synchronizer::unexplained(candidate run) const
 }
 
 /// Pilots still fit at a carrier that ruins the data. So the spectrum of a hop of the chain's
-/// frames, from `first` on, must agree with the carrier at which they were read.
+/// frames, from `first` on or else its last, must agree with the carrier at which they were read.
 void synchronizer::check_carrier(size_t first, double horizon, found_frames& out)
 {
     const frame_run& frames = d_chain->frames;
-    const size_t end = std::min(first + d_format.hop_frames(), frames.size());
+    const double silence = d_chain->silence();
+    size_t audible = frames.size();
+    while (audible > 0 && frames[audible - 1].power < silence &&
+           frames[audible - 1].evidence() < lock_llr_threshold / 2) {
+        --audible;
+    }
+    // A new chain may have been found from only a few of its frames.
+    const bool is_new = d_chain->usual.power == 0;
+    first = is_new ? 0 : std::min(first, audible - std::min(audible, d_format.hop_frames()));
+    size_t end = is_new ? audible : std::min(first + d_format.hop_frames(), audible);
+    double shortfall = 0;
+    for (size_t index = first; index < end; ++index) {
+        shortfall += 0.6 * d_chain->usual.evidence - frames[index].full_evidence;
+    }
+    end = shortfall > 0 ? audible : end; // a suspicion is worth a closer look
     candidate run;
     for (size_t index = first; index < end; ++index) {
-        if (frames[index].pilot_score > chance_pilot_score) {
+        if (frames[index].pilot_score > chance_pilot_score / 2) {
             run.likely.push_back(index - first);
         }
     }
@@ -353,10 +401,15 @@ void synchronizer::check_carrier(size_t first, double horizon, found_frames& out
         const double error = offsets.front() - frames[index].where.carrier_offset();
         return std::abs(error) * pi * d_format.duration() < same_carrier;
     };
-    if (!offsets.empty() && !(is_near(first) && is_near(end - 1)) &&
-        d_effort.allows(priority::middle)) {
+    if (offsets.empty() || (is_near(first) && is_near(end - 1))) {
+        return;
+    }
+    const bool plainly = offsets.size() == 1 && !is_near(end - 1);
+    if (d_effort.allows(plainly ? priority::high : priority::low)) {
         challenge(run, offsets, horizon, out);
         d_on_trial = false;
+    } else if (plainly) {
+        d_chain->frames.clear();
     }
 }
 
@@ -377,8 +430,7 @@ bool synchronizer::challenge(const candidate& run,
     const chain none(d_format, *d_detector, track());
     const std::optional<junction> joint = (d_chain ? *d_chain : none).junction_with(rival);
     if (!joint || rival.frames[joint->taken.first].start() < d_time ||
-        is_foreign(rival.frames, joint->taken.first, joint->taken.end, d_format.modulation) ||
-        is_off_centre(rival.frames, joint->taken.first, joint->taken.end)) {
+        is_impostor(d_format, rival.frames, joint->taken.first, joint->taken.end)) {
         return false;
     }
     rival.drop(joint->taken.first);
@@ -419,14 +471,8 @@ void synchronizer::deliver(size_t count, found_frames& out)
         usual.power > 0 ? usual : typical_levels(frames, 0, frames.size());
     for (size_t index = 0; index < count; ++index) {
         frame_reading& frame = frames[index];
-        const bool continued = frame.start() < d_last_frame.start() + 2.5 * d_format.duration();
-        if (!silent[index] && continued && usual.power > 0 && index + 1 < frames.size()) {
-            const frame_reading& later = frames[std::min(index + 2, frames.size() - 1)];
-            if (later.evidence() > 0 && d_effort.allows(priority::middle)) {
-                mend_mixer_step(d_format, *d_detector, d_last_frame, later.where, frame);
-            }
-        }
-        if (silent[index] || is_ruined(frames, index, typical, d_format.modulation)) {
+        if (silent[index] || !mend(index) ||
+            is_ruined(frames, index, typical, d_format.modulation)) {
             continue;
         }
         d_arbiter.settle(d_format, frame, index + 1 < frames.size() ? &frames[index + 1] : nullptr);
@@ -438,11 +484,37 @@ void synchronizer::deliver(size_t count, found_frames& out)
         d_last_power = frame.power;
     }
     d_last_track = count < frames.size() ? frames[count].where : d_chain->next;
-    const double end = frames[count - 1].start() + d_format.duration();
+    watch_after(frames[count - 1]);
+    advance_to(frames[count - 1].start() + d_format.duration() - overlap);
     d_chain->drop(count);
-    advance_to(end - overlap);
-    // A burst needs some silence before it, so none is looked for while sure frames follow.
-    d_watched = std::max(d_watched, end + d_format.reach() - overlap);
+}
+
+/// Gives one of the chain's frames a second look, with what later ones have shown. Returns false if
+/// it is beyond repair.
+bool synchronizer::mend(size_t index)
+{
+    frame_run& frames = d_chain->frames;
+    frame_reading& frame = frames[index];
+    const signal_levels& usual = d_chain->usual;
+    if (index + 1 == frames.size() || !d_effort.allows(priority::low) ||
+        (frame.variance < usual.variance && is_sure(frame, usual, d_format.modulation))) {
+        return true;
+    }
+    const auto ahead = [&](size_t count) -> const frame_reading& {
+        return frames[std::min(index + count, frames.size() - 1)];
+    };
+    mend_lag(d_format, *d_detector, ahead(d_format.hop_frames()).where, frame);
+    const bool continues =
+        usual.power > 0 && frame.start() < d_last_frame.start() + 2.5 * d_format.duration();
+    return !continues || ahead(2).evidence() <= 0 ||
+           mend_mixer_step(d_format, *d_detector, d_last_frame, ahead(2).where, frame);
+}
+
+/// A burst needs some silence before it, so the watch never falls due while frames follow.
+void synchronizer::watch_after(const frame_reading& frame)
+{
+    d_watched =
+        std::max(d_watched, frame.start() + d_format.duration() + d_format.reach() - overlap);
 }
 
 void synchronizer::advance_to(double time)

@@ -45,8 +45,8 @@ public:
     /// No frame still to come starts before this input sample.
     double earliest_position() const { return d_time * rate(); }
     std::size_t held_samples() const { return d_history.size(); }
-    /// Its work so far, counted in fits of a frame. That leaves out the search for pilots.
-    std::size_t readings() const { return static_cast<std::size_t>(d_detector->work()); }
+    /// How often a frame has been fitted, which is most of the work.
+    std::size_t readings() const { return d_detector->readings(); }
 
 private:
     void check_open() const;
@@ -54,6 +54,7 @@ private:
     bool run_next_task(double slack, found_frames& out);
 
     void follow(found_frames& out);
+    void watch_after(const frame_reading& frame);
     void watch_for_onset();
     void greet_newcomer(found_frames& out);
     bool begins_a_burst(const chain& newcomer) const;
@@ -62,7 +63,7 @@ private:
     void conclude(double horizon, found_frames& out);
     void search(double until, double horizon, found_frames& out);
     std::vector<candidate> candidates(double confirmed_until);
-    std::optional<double> roving_carrier(double from);
+
     std::optional<candidate> unexplained(candidate run) const;
     void check_carrier(std::size_t first, double horizon, found_frames& out);
     bool challenge(const candidate& run,
@@ -72,7 +73,9 @@ private:
 
     void deliver_sure_frames(found_frames& out);
     void deliver(std::size_t count, found_frames& out);
+    bool mend(std::size_t index);
     void advance_to(double time);
+    bool has_heard() const { return d_last_power > 0; }
     double rate() const { return static_cast<double>(d_format.samples_per_symbol); }
     double hop() const { return static_cast<double>(d_format.hop_frames()) * d_format.duration(); }
 
@@ -94,8 +97,9 @@ private:
     track d_last_track;
     track d_last_frame; // that was given out
     double d_last_power = 0;
-    double d_roving = 0;      // the carrier of the second search
-    std::size_t d_sweeps = 0; // how often that has been set blindly
+    double d_roving = 0; // the carrier of the second search
+    std::size_t d_reviews = 0;
+    std::size_t d_failures = 0; // searches in a row that had a signal before them, but no frames
 };
 
 } // namespace gr::onebit::dsp::radio
