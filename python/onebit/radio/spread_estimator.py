@@ -22,6 +22,7 @@ _DETECTION_THRESHOLD = 24.0  # over the mean; noise exceeds it in one cell of 3e
 _SPARE_BEAMS = 4  # searched beyond one for each known user, whose phase noise may fill a beam
 _GAIN_SEGMENTS = 16  # in which a user's gain is a straight line
 _FINAL_FITS = 3
+_SETTLED = 0.98  # of the residual before a fit
 _RIDGE = 1e-6  # users who share a carrier frequency share their leakage's column
 _MAX_RIPPLE = 0.04  # variance of a gain's magnitude; a step of 3 dB gives up to 0.03
 _FIRST_PATH = 0.03  # of the delay profile's peak
@@ -83,7 +84,8 @@ class SpreadEstimator:
         length = len(pilots)
         self._times = np.arange(length)
         self._frequencies = fft.fftfreq(length)
-        self._inside = np.flatnonzero(np.abs(self._frequencies) <= pilot_band(grid) / 2)
+        rising = np.argsort(self._frequencies)
+        self._inside = rising[np.abs(self._frequencies[rising]) <= pilot_band(grid) / 2]
         lines = self._frequencies[self._inside]
         self._lines = fft.fft(pilots.T)[:, self._inside]
         self._taper = np.cos(np.pi * lines / pilot_band(grid)).astype(np.float32) ** 2
@@ -91,9 +93,11 @@ class SpreadEstimator:
         self._basis_lines = self._basis.at(lines).T
         reach = math.ceil(2 * length * max_cfo(grid))
         self._half_bins = np.arange(-reach, reach + 1)
+        self._shifted = (2 * self._inside + self._half_bins[:, None]) % (2 * length)
         self._knots = np.linspace(0, length - 1, min(_GAIN_SEGMENTS, length // 32) + 1)
         hats = 1 - np.abs(self._times - self._knots[:, None]) / self._knots[1]
         self._hats = np.maximum(hats, 0).astype(np.float32)
+        self._complex_hats = self._hats.astype(np.complex64)
         self._ramp = np.linspace(-(3**0.5), 3**0.5, length, dtype=np.float32)
         if grid:
             self._prepare_profile(grid)
@@ -116,8 +120,10 @@ class SpreadEstimator:
         residual = block
         while found := self._search(residual, {user.index for user in users}):
             users += found
-            self._follow_gains(users, self._fit(users, block))
             fit = self._fit(users, block)
+            if self._grid or len(users) < len(self._lines):  # a search needs a clean residual
+                self._follow_gains(users, fit)
+                fit = self._fit(users, block)
             residual = fit.residual
         if not users:
             return False
@@ -126,7 +132,9 @@ class SpreadEstimator:
             block = _without_image(block, fit.residual)
             if self._grid and turn == 0:
                 self._place_windows(users, fit)
-            fit = self._fit(users, block)
+            before, fit = energy(fit.residual).sum(), self._fit(users, block)
+            if energy(fit.residual).sum() > _SETTLED * before:
+                break
 
         length, antennas = block.shape
         powers = energy(fit.residual) / antennas
@@ -134,7 +142,7 @@ class SpreadEstimator:
         # How the estimate changes along the block is a second measure of its error.
         drifts = fit.inverse @ ((fit.columns.conj() * self._ramp) @ fit.residual)
         size = fit.weights.shape[1]
-        steady = True
+        steady, chance = True, 4 + 10 / antennas  # the most by which noise exceeds its mean
         for place, user in enumerate(users):
             own = slice(place * size, (place + 1) * size - 1)
             weights, covariance = fit.weights[place, :-1], noise * fit.inverse[own, own]
@@ -143,8 +151,11 @@ class SpreadEstimator:
             expected = np.vdot(reading, reading @ covariance).real * antennas
             drift = energy(reading @ drifts[own]).sum()
             snr[user.index] = energy(row).sum() / max(expected, drift)
-            steady &= not self._jumps(user, noise / energy(weights).sum())
-            steady &= snr[user.index] > GOOD_SNR or drift < (4 + 10 / antennas) * expected
+            # A sample or two that are lost shift the response, but leave its direction.
+            shift, power = energy(drifts[own]).sum(), energy(weights).sum()
+            steady &= shift < max(chance * np.trace(covariance).real * antennas, power / GOOD_SNR)
+            steady &= not self._jumps(user, noise / power)
+            steady &= snr[user.index] > GOOD_SNR or drift < chance * expected
         return steady and (snr.min() > GOOD_SNR or not self._has_outburst(powers, block))
 
     def _search(self, residual: NDArray, known: set[int]) -> list[_User]:
@@ -153,16 +164,16 @@ class SpreadEstimator:
         if not missing:
             return []
         length = len(residual)
-        shifted = (2 * self._inside + self._half_bins[:, None]) % (2 * length)
         for beam in _eigenbeams(residual, len(known) + _SPARE_BEAMS):
-            spectra = np.zeros((len(shifted), length), np.complex64)
-            lines = self._fft.fft(beam, 2 * length)[shifted]
+            lines = self._fft.fft(beam, 2 * length)[self._shifted]
             found = []
             for index in missing:
-                spectra[:, self._inside] = lines * self._lines[index].conj()
-                ambiguity = np.abs(self._fft.ifft(spectra))
+                # The lines' place in the FFT turns only the phases.
+                parts = self._fft.ifft(lines * self._lines[index].conj(), length).view(np.float32)
+                np.square(parts, out=parts)
+                ambiguity = parts[:, ::2] + parts[:, 1::2]
                 shift, delay = divmod(int(ambiguity.argmax()), length)
-                if ambiguity[shift, delay] ** 2 > _DETECTION_THRESHOLD * np.mean(ambiguity**2):
+                if ambiguity[shift, delay] > _DETECTION_THRESHOLD * ambiguity.mean():
                     found.append(self._user(index, self._half_bins[shift] / (2 * length), delay))
             if found:
                 return found
@@ -182,7 +193,7 @@ class SpreadEstimator:
         return self._fft.ifft(spectra, overwrite_x=True)
 
     def _gain(self, user: _User) -> NDArray[np.complex64]:
-        return user.carrier * np.interp(self._times, self._knots, user.envelope).astype("c8")
+        return user.carrier * (user.envelope @ self._complex_hats)
 
     def _fit(self, users: list[_User], block: NDArray) -> _Fit:
         parts = [user.columns * self._gain(user) for user in users]
@@ -201,8 +212,10 @@ class SpreadEstimator:
             left = np.einsum("dt,dt->t", pilots.conj(), weights.conj() @ fit.residual.T)
             power = np.einsum("dt,dt->t", pilots.conj(), weights.conj() @ weights.T @ pilots).real
             normal = (self._hats * power) @ self._hats.T + 1e-30 * np.eye(len(self._hats))
-            user.envelope += np.linalg.solve(normal, self._hats @ (left * user.carrier.conj()))
-            user.envelope /= np.sqrt(np.mean(np.abs(self._gain(user)) ** 2))
+            user.envelope += np.linalg.solve(
+                normal, self._complex_hats @ (left * user.carrier.conj())
+            )
+            user.envelope /= np.sqrt(energy(self._gain(user)) / len(power))
 
     def _place_windows(self, users: list[_User], fit: _Fit) -> None:
         """Start each user's window at its first path, which shows once the others are gone."""
