@@ -28,6 +28,7 @@ def test_local_links_lead_somewhere(page):
         ("docs/blocks.md", "0.001"),
         ("docs/fixed-point.md", "0.99"),
         ("docs/ofdm.md", "True"),
+        ("docs/packets.md", "Hello"),
         ("docs/own-precoders.md", "<Parameters unfolded-c2po"),
     ],
 )

@@ -184,6 +184,8 @@ class ofdm_frame_layout:
 
 def power_density(x: NDArray[np.complex64], size: int, /) -> NDArray[np.float64]: ...
 
+MAX_OFDM_CARRIER_OFFSET: int
+
 class ofdm_synchronizer:
     def __init__(
         self,
@@ -224,7 +226,7 @@ class packet_reader:
 
 # bindings/radio.cc
 
-STEPS_PER_SYMBOL: int
+PULSE_STEPS: int
 MAX_CARRIER_OFFSET: float
 
 class synchronizer:
@@ -240,6 +242,7 @@ class synchronizer:
     def push(
         self, samples: NDArray[np.complex64], /
     ) -> tuple[NDArray[np.float64], NDArray[np.complex64], NDArray[np.float32]]: ...
+    def flush(self) -> tuple[NDArray[np.float64], NDArray[np.complex64], NDArray[np.float32]]: ...
     def finish(self) -> tuple[NDArray[np.float64], NDArray[np.complex64], NDArray[np.float32]]: ...
     def locked(self) -> bool: ...
     def last_track(self) -> tuple[float, float]: ...

@@ -203,9 +203,10 @@ def _check_schedule(csi: str, burst_frames: int | None) -> int | None:
 
 
 def _real_time_period(users: int, antennas: int, frame: FrameFormat) -> int:
-    """Samples between uplink estimates, so that they take a small part of a core."""
-    grid, pairs = frame.grid, users * antennas
-    seconds = max(0.1, pairs / 4096, pairs * grid.subcarriers / 300_000 if grid else 0)
+    """Samples between uplink estimates, from a rough model of their cost (docs/uplink.md)."""
+    grid, subcarriers = frame.grid, frame.grid.subcarriers if frame.grid else 0
+    seconds_per_user = max(0.05, antennas * subcarriers / 8e4, subcarriers**2 / 1.5e6)
+    seconds = max(0.1, users * seconds_per_user)
     length = UplinkPilots(users, None, "spread", grid).length
     return length * math.ceil(seconds * (grid.sample_rate_hz if grid else SAMPLE_RATE) / length)
 
