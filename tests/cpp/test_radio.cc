@@ -197,7 +197,8 @@ TEST_P(radio, reads_a_frame_as_the_plain_formulas_do)
         }
         EXPECT_NEAR(reading.variance / variance, 1, 0.02);
         EXPECT_NEAR(reading.data_evidence, for_data, 0.4);
-        EXPECT_NEAR(reading.full_evidence, std::min(for_pilots, 10.5) + for_data - 3, 0.4);
+        const double most = std::max(10.5, 2 * static_cast<double>(given.pilots));
+        EXPECT_NEAR(reading.full_evidence, std::min(for_pilots, most) + for_data - 3, 0.4);
     }
 }
 

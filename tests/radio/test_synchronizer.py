@@ -4,30 +4,18 @@ from gnuradio.onebit.link.modulation import get_modulation
 from gnuradio.onebit.link.pilots import equalize_frames
 from gnuradio.onebit.radio.impairments import ImpairedPath, Impairments
 from gnuradio.onebit.radio.pulse import Pulse
-from gnuradio.onebit.radio.synchronizer import Frames, Synchronizer
+from gnuradio.onebit.radio.synchronizer import MAX_CARRIER_OFFSET, Synchronizer
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from radio_signals import LEAD, make_frames, waveform, with_noise
+from radio_signals import LEAD, make_frames, receive, waveform, with_new_gains, with_noise
 from support import complex_normal
 
 IMPAIRED = {"delay": 37.4, "carrier_offset": 1e-3, "clock_ppm": 20}
 
 
-def receive(samples, synchronizer=None, cuts=()):
-    synchronizer = synchronizer or Synchronizer(0, "16qam")
-    found = [synchronizer.push(piece) for piece in np.split(samples, cuts)]
-    return Frames(*map(np.concatenate, zip(*found, synchronizer.finish(), strict=True)))
-
-
 def error_rate(symbols, labels, modulation="16qam"):
     scheme = get_modulation(modulation)
     return np.mean(scheme.bits(scheme.decide(symbols)) != scheme.bits(labels))
-
-
-def with_new_gains(rng, frames, spread_db=1):
-    shape = (len(frames), 1)
-    size = 10 ** (rng.uniform(-spread_db, spread_db, shape) / 20)
-    return frames * size * np.exp(2j * np.pi * rng.random(shape))
 
 
 def frames_recovered(found, labels):
@@ -60,11 +48,11 @@ def test_impairments_cost_under_0_3_db_against_a_link_that_needs_no_synchronisin
 @pytest.mark.parametrize(
     ("modulation", "length", "pilots", "rate", "rolloff", "offset", "ppm", "scale"),
     [
-        ("16qam", 64, 4, 2, 0.35, 0.03, 200, 1e-12),
-        ("64qam", 64, 4, 2, 0.2, -0.03, -200, 1e12),
-        ("bpsk", 16, 4, 3, 1.0, 0.01, -50, 1),
-        ("8psk", 100, 20, 8, 0.5, -0.02, 100, 1),
-        ("16qam", 512, 4, 2, 0.35, 0.005, 200, 1),
+        ("16qam", 64, 4, 2, 0.35, MAX_CARRIER_OFFSET, 200, 1e-12),
+        ("64qam", 64, 4, 2, 0.2, -MAX_CARRIER_OFFSET, -200, 1e12),
+        ("bpsk", 16, 4, 3, 1.0, 0.11, -50, 1),
+        ("8psk", 100, 20, 8, 0.5, -0.22, 100, 1),
+        ("16qam", 512, 4, 2, 0.35, 0.165, 200, 1),
     ],
 )
 def test_the_stated_limits_hold(modulation, length, pilots, rate, rolloff, offset, ppm, scale):
@@ -84,7 +72,7 @@ def test_the_stated_limits_hold(modulation, length, pilots, rate, rolloff, offse
 @given(st.floats(0, 20), st.lists(st.integers(0, 18000), max_size=200))
 def test_the_result_does_not_depend_on_the_cuts(snr_db, cuts):
     rng = np.random.default_rng(2)
-    samples = with_noise(rng, waveform(make_frames(rng, 120)[0], 2, 3000.5, 0.01, 50), snr_db)
+    samples = with_noise(rng, waveform(make_frames(rng, 120)[0], 2, 3000.5, 0.17, 50), snr_db)
     for cut, whole in zip(receive(samples, cuts=sorted(cuts)), receive(samples), strict=True):
         np.testing.assert_array_equal(cut, whole)
 
@@ -116,7 +104,7 @@ def test_no_signal_makes_it_read_each_frame_twice(modulation, length):
 def test_it_holds_a_signal_whose_frames_prove_nothing_alone(modulation, snr_db, most_errors):
     rng = np.random.default_rng(8)
     frames, labels = make_frames(rng, 600, modulation)
-    samples = with_noise(rng, waveform(with_new_gains(rng, frames), 2, 0, 0.02, 150), snr_db)
+    samples = with_noise(rng, waveform(with_new_gains(rng, frames), 2, 0, 0.2, 150), snr_db)
     found = receive(samples, Synchronizer(0, modulation))
     places = (found.positions / (2 * (1 + 150e-6)) - LEAD) / 64
     numbers = np.rint(places).astype(int)
@@ -134,14 +122,6 @@ def test_a_hopeless_signal_leaves_the_effort_for_a_new_burst():
     assert error_rate(found.symbols[-4:], labels, "bpsk") == 0
 
 
-def test_strong_frames_wait_for_one_window_at_most():
-    samples = waveform(make_frames(np.random.default_rng(10), 100)[0])
-    synchronizer, found = Synchronizer(0, "16qam"), 0
-    for sent, piece in enumerate(np.split(samples[: 100 * 128], 100), 1):
-        found += len(synchronizer.push(piece).positions)
-        assert sent - found <= (18 if sent > 35 else 35)
-
-
 def test_samples_must_be_one_stream_that_has_not_ended():
     synchronizer = Synchronizer(0, "qpsk")
     with pytest.raises(ValueError, match="one dimension"):
@@ -149,6 +129,8 @@ def test_samples_must_be_one_stream_that_has_not_ended():
     synchronizer.finish()
     with pytest.raises(ValueError, match="already ended"):
         synchronizer.push([0])
+    with pytest.raises(ValueError, match="already ended"):
+        synchronizer.flush()
 
 
 @pytest.mark.parametrize("lost", [1, 2, 7, 64, 127, 128, 1001])

@@ -19,8 +19,10 @@ constexpr double settled_gain = 1;       // of evidence in each frame, that a fu
 
 constexpr double least_onset_ratio = 4; // of the filtered powers
 constexpr double strong_onset_ratio = 20;
-constexpr double convincing_fit = 0.8; // nats per symbol
-constexpr double rank_margin = 8;      // by which fits must overrule the spectrum of many frames
+constexpr double convincing_fit = 1.5; // nats per symbol, that no wrong carrier reaches
+constexpr double noise_fit = 5;        // of a frame that was chosen for its pilots
+constexpr double earliest_first_peak = 3;
+constexpr double rank_margin = 8; // by which fits must overrule the spectrum of many frames
 
 double mean_of(const std::vector<double>& values, size_t first, size_t end)
 {
@@ -57,12 +59,17 @@ std::optional<track> acquisition::at_onset(double onset, track last, bool knows_
     track where = moved(last, onset, centre);
     where.mixer.dc = d_history.mean(onset - 8, onset + d_format.duration());
     const std::optional<edge> rise = first_peak(moved(where, symbol_timing(where), centre));
-    if (!rise) {
+    // A stream that begins in the middle of a burst has no room for the rise of a first pulse.
+    if (!rise || rise->time < earliest_first_peak) {
         return std::nullopt;
     }
     frame_reading best;
     const auto convinced = [&] {
-        return best.full_evidence > convincing_fit * d_format.duration();
+        const double turn =
+            (where.carrier_offset() - last.carrier_offset()) * pi * d_format.duration();
+        const double bar =
+            knows_carrier && std::abs(turn) < 0.5 ? convincing_fit / 3 : convincing_fit;
+        return best.full_evidence > bar * d_format.duration();
     };
     const auto try_starts = [&](const track& guess, std::initializer_list<double> shifts) {
         for (const auto* shift = shifts.begin(); shift < shifts.end() && !convinced(); ++shift) {
@@ -95,6 +102,15 @@ std::optional<track> acquisition::at_onset(double onset, track last, bool knows_
                 try_starts(moved(guess, 0, offsets.front()),
                            { -0.25, 0.25, -0.5, 0.5, -0.75, 0.75, -1.25, 1.25, -2, 2 });
             }
+        }
+    }
+    // Decisions that slip by one point hold Gauss-Newton at a carrier that is nearly right.
+    const track nearly = where;
+    for (const double cycles :
+         { 0.04, -0.04, 0.08, -0.08, 0.14, -0.14, 0.22, -0.22, 0.32, -0.32, 0.44, -0.44 }) {
+        if (strong && best.evidence() > 0) {
+            try_starts(moved(nearly, 0, nearly.carrier_offset() + cycles / d_format.duration()),
+                       { nearly.start() - rise->time });
         }
     }
     std::optional<track> found = best.evidence() > 0 ? refined(where, 1) : std::nullopt;
@@ -147,6 +163,11 @@ track acquisition::best_guess(const candidate& run,
         convincing_fit * d_format.duration() * static_cast<double>(run.likely.size());
     for (size_t rank = 0; rank < tries && highest < convincing; ++rank) {
         attempt(best, offsets[rank]);
+        // Even at a wrong carrier, a signal's data fits better than noise does.
+        if (run.frames > 2 && highest < noise_fit * static_cast<double>(run.likely.size()) &&
+            surprise <= 2) {
+            break;
+        }
     }
     if (surprise > 2) {
         attempt(remembered, best.carrier_offset());
@@ -217,7 +238,7 @@ std::optional<acquisition::edge> acquisition::first_peak(const track& where)
 {
     constexpr size_t before = 8;
     constexpr size_t earliest = before - 2;
-    constexpr size_t latest = before + 5;
+    constexpr size_t latest = before + 7;
     const std::vector<double> powers =
         d_source.powers(where.advanced(-static_cast<double>(before)), before + d_format.length);
     const double loud = mean_of(powers, latest, powers.size());
@@ -234,6 +255,9 @@ std::optional<acquisition::edge> acquisition::first_peak(const track& where)
             highest = sum;
             best = slot + 1;
         }
+    }
+    if (mean_of(powers, best, best + 4) < loud / 5) {
+        return std::nullopt;
     }
     return edge{ where.start() + static_cast<double>(best) - before, ratio };
 }

@@ -40,9 +40,10 @@ double clean_variance(const constellation& scheme)
 /// The share of a frame's variance that its pilots show to be noise, where that is in doubt.
 double noise_share(const frame_reading& frame, const constellation& scheme)
 {
-    // No other modulation fits better than this, in nats per symbol. The precoder's error may still
-    // spare the pilots, above all when all users are sent the same symbols.
-    const double foreign_fit = scheme.bits_per_symbol() == 2 ? 0.7 : 0.5;
+    // No other modulation or carrier fits better than this, in nats per symbol. The precoder's
+    // error may still spare the pilots, above all when all users are sent the same symbols.
+    const int bits = scheme.bits_per_symbol();
+    const double foreign_fit = bits == 6 ? 1.3 : bits == 3 ? 1.2 : bits == 2 ? 0.7 : 0.5;
     if (frame.data_evidence > foreign_fit * static_cast<double>(frame.data.size())) {
         return 1;
     }

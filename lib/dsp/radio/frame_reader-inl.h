@@ -80,10 +80,12 @@ private:
     static constexpr double least_power = 1e-30; // in the filter's unit
     static constexpr double least_variance = 1e-3;
     static constexpr double clean_variance = 0.01;
+    static constexpr double sure_variance = 0.03;
     /// A 1-bit precoder may miss a pilot by more than it does the data.
     static constexpr double least_pilot_variance = 0.02;
     /// What fitting a gain and a noise level gains on noise alone.
     static constexpr double fitting_allowance = 3;
+    static constexpr size_t many_pilots = 8;
     static constexpr size_t most_closing_slots = 4;
     static constexpr double dc_step_threshold = 4;
     static constexpr double dc_step_margin = 4;
@@ -283,16 +285,29 @@ private:
         const double scatter = sums.pilot_energy - std::norm(sums.pilot_match) / pilots;
         const double misfit = std::max(scatter / (sums.pilot_energy + 1e-30), 1e-9);
         reading.pilot_match = sums.pilot_match;
-        reading.pilot_scatter = std::max(scatter, 0.0) / (pilots - 1);
+        reading.pilot_scatter =
+            d_pilot_count < many_pilots ? std::max(scatter, 0.0) / (pilots - 1) : pilot_steps();
         reading.pilot_score =
             std::min<double>((1 - pilots) * std::log(misfit), largest_pilot_score);
         reading.data_evidence =
             data * per_symbol + (pilots + data - pilot_share) + sums.log_sum - freedom / 2;
         // Neither part is proof alone. Data fits as well when the frame is a whole symbol off, and
         // pilots when the carrier offset is wrong.
-        const double both = std::min(for_pilots, 0.75 * lock_llr_threshold) + reading.data_evidence;
+        const double most_for_pilots = std::max(0.75 * lock_llr_threshold, 2 * pilots);
+        const double both = std::min(for_pilots, most_for_pilots) + reading.data_evidence;
         reading.full_evidence =
             std::max(lowest_frame_llr, (for_pilots > 1 ? both : for_pilots) - fitting_allowance);
+    }
+
+    /// The noise by the steps from pilot to pilot, which a wrong carrier hardly adds to.
+    double pilot_steps() const
+    {
+        double sum = 0;
+        for (size_t slot = 1; slot < d_pilot_count; ++slot) {
+            sum += std::norm(d_values[slot] * d_pilots[slot - 1] -
+                             d_values[slot - 1] * d_pilots[slot]);
+        }
+        return sum / static_cast<double>(2 * (d_pilot_count - 1));
     }
 
     /// The evidence that the slots after the frame are a multiple of `opening`. That is the pilots,
@@ -349,6 +364,13 @@ private:
             phase.value[mode] += applied.phase[mode];
         }
         mixer.measure_phase(phase);
+        if (applied.freedom > 0 && reading.variance < sure_variance) {
+            // The first fit's wrong decisions hid a part of the carrier's error, which is now in
+            // the first mode.
+            const double error =
+                -phase.value[0] * pi / (4 * std::sqrt(2.0) * static_cast<double>(d_length));
+            reading.gradient.slope[2] = error * reading.gradient.information[2][2];
+        }
         fit_phase(found, applied, reading, best);
         return best;
     }

@@ -77,7 +77,9 @@ bool is_off_centre(const moments& seen)
 bool is_simpler_modulation(const frame_format& format, const moments& seen)
 {
     const int bits = format.modulation.bits_per_symbol();
-    if (bits == 1 || std::abs(seen.step) > 0.3) { // data that is not scrambled may look so too
+    // A few symbols, or some that are not scrambled, may look so too.
+    if (bits == 1 || seen.symbols < 12 * seen.count ||
+        std::abs(seen.step) > 0.25 + 2 / std::sqrt(seen.symbols)) {
         return false;
     }
 

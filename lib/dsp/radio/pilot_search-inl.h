@@ -27,6 +27,8 @@ public:
     explicit pilot_search(const frame_format& format)
         : d_pilots(format.pilots), d_length(format.length), d_frames(3 * format.hop_frames()),
           d_overhang(static_cast<double>(most_scored_pilots) + format.reach()),
+          d_threshold(pilot_score_threshold +
+                      1.5F * std::log(std::max(static_cast<float>(d_length) / 64, 1.0F))),
           d_stride(round_up(d_length, group_symbols)),
           d_excess((d_frames + 1) * steps_per_symbol * d_stride), d_rows(d_frames + 1),
           d_best(steps_per_symbol * d_stride), d_powers(d_stride + group_symbols)
@@ -56,7 +58,7 @@ public:
             }
         }
         std::vector<candidate> found;
-        if (add_up() >= threshold) {
+        if (add_up() >= d_threshold) {
             for (const size_t place : highest_peaks()) {
                 found.push_back(run_at(place));
             }
@@ -65,7 +67,6 @@ public:
     }
 
 private:
-    static constexpr float threshold = pilot_score_threshold;
     static constexpr float ending_fall = 10; // of a run's sum
     static constexpr size_t most_candidates = 8;
     static constexpr double same_carrier = 0.015; // which costs four pilots 0.05 dB
@@ -187,7 +188,7 @@ private:
         std::vector<size_t> peaks;
         for (size_t place = 0; place < places(); ++place) {
             const float best = best_at(place);
-            if (best >= threshold && best >= best_before(place) && best > best_after(place)) {
+            if (best >= d_threshold && best >= best_before(place) && best > best_after(place)) {
                 peaks.push_back(place);
             }
         }
@@ -212,7 +213,7 @@ private:
              ++frame) {
             first = sum > 0 ? first : frame;
             sum = std::max(sum + excess(frame), 0.0F);
-            if (sum >= std::max(threshold, highest)) {
+            if (sum >= std::max(d_threshold, highest)) {
                 highest = sum;
                 end = frame + 1;
                 shown = shown > 0 ? shown : end;
@@ -240,6 +241,7 @@ private:
     size_t d_length;
     size_t d_frames;   // in a window
     double d_overhang; // how far past its end a row's scores look
+    float d_threshold; // longer frames have more places for a chance run
     size_t d_stride;
     std::vector<float> d_excess; // a ring of rows, each [step][slot]
     std::vector<float*> d_rows;  // those that the window touches, in order

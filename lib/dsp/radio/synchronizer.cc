@@ -157,9 +157,10 @@ bool synchronizer::run_next_task(double slack, found_frames& out)
 void synchronizer::follow(found_frames& out)
 {
     d_chain->extend();
-    // No burst begins within a frame that fits, and is no stronger than the last.
+    // No burst begins within a frame that fits, and is like the last ones.
     const frame_reading& frame = d_chain->frames.back();
-    if (frame.evidence() > lock_llr_threshold / 4 && frame.power < 2 * d_chain->usual.power) {
+    if (frame.evidence() > lock_llr_threshold / 4 && frame.power < 2 * d_chain->usual.power &&
+        frame.variance < 2 * d_chain->usual.variance) {
         watch_after(frame);
     }
     deliver_sure_frames(out);
@@ -169,7 +170,7 @@ void synchronizer::watch_for_onset()
 {
     if (d_onset) {
         const double onset = *std::exchange(d_onset, std::nullopt);
-        d_watched = std::max(d_watched, onset + 2 * onset_lead);
+        d_watched = std::max(d_watched, onset + onset_lead);
         if (onset > d_time && d_effort.allows(priority::high)) {
             const double balance = d_effort.balance();
             d_newcomer = d_acquisition.at_onset(onset, d_last_track, has_heard());
@@ -208,9 +209,15 @@ bool synchronizer::begins_a_burst(const chain& newcomer) const
         frame.full_evidence < std::min(new_carrier_llr, 2 * d_format.duration())) {
         return false;
     }
-    // A stream that begins in the middle of a burst has no room for the rise of a first pulse.
-    if (frame.start() < std::max(d_time, onset_lead) || !is_sure(frame, {}, d_format.modulation) ||
+    if (frame.start() < d_time || !is_sure(frame, {}, d_format.modulation) ||
         is_impostor(d_format, newcomer.frames, 0, 1) || newcomer.silence_before(0) < onset_llr) {
+        return false;
+    }
+    // A frame in a deep fade is no silence, if the chain has read it.
+    const auto supports = [](const frame_reading& read) { return read.evidence() > 0; };
+    if (locked() &&
+        on_one_grid(d_chain->next.start(), frame.start(), d_format.duration(), same_timing) &&
+        std::all_of(d_chain->frames.begin(), d_chain->frames.end(), supports)) {
         return false;
     }
     // Nor is it silence if the last frames only seem quiet since the gain has leapt.
@@ -399,7 +406,9 @@ void synchronizer::check_carrier(size_t first, double horizon, found_frames& out
         d_detector->carrier_offsets(run, frames[end - 1].where.carrier_offset());
     const auto is_near = [&](size_t index) {
         const double error = offsets.front() - frames[index].where.carrier_offset();
-        return std::abs(error) * pi * d_format.duration() < same_carrier;
+        const double tolerance =
+            same_carrier / (d_format.modulation.bits_per_symbol() == 6 ? 3 : 1);
+        return std::abs(error) * pi * d_format.duration() < tolerance;
     };
     if (offsets.empty() || (is_near(first) && is_near(end - 1))) {
         return;
