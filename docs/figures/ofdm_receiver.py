@@ -1,4 +1,4 @@
-"""Print the figures of the OFDM radio receiver in ofdm.md. It takes about a minute."""
+"""Print the figures of the OFDM radio receiver in ofdm.md. It takes a minute or two."""
 
 import sys
 import time

@@ -34,7 +34,7 @@ def assert_all_arrive(frames, sent, positions):
 
 
 def ideal_snr_db(snr_db, modulation):
-    """That of a receiver that is told everything, with the precoder's own distortion."""
+    """What the noise and the precoder's own distortion leave."""
     sent = send(modulation)
     distortion = 10 ** (-score(receive(on_air(sent, 80)[0], modulation), sent).snr_db / 10)
     assert distortion < 0.01

@@ -77,8 +77,11 @@ bool frame_fit::run(const track& guess, const oscillator_odds& odds)
     }
     const double per_step = static_cast<double>(d_format.fft_size) /
                             (full_turn * static_cast<double>(d_format.symbol_length()));
-    d_found.carrier = { guess.carrier.mean + per_step * d_smoothed.step.mean,
-                        square(per_step) * d_smoothed.step.variance };
+    // Phases that chance could explain must not capture the track.
+    const double trust = std::clamp(stripped_evidence() / free_fit_evidence, 0.0, 1.0);
+    d_found.carrier.mean += trust * per_step * d_smoothed.step.mean;
+    d_found.carrier.variance +=
+        trust * (square(per_step) * d_smoothed.step.variance - guess.carrier.variance);
     refine_dc();
     return is_plausible();
 }
@@ -96,9 +99,9 @@ bool frame_fit::is_plausible() const
     // Data that is none of ours fits only as noise, more of it than the pilots have. And the next
     // user's pilots look like ours, at the delay that turns each a quarter beyond the last.
     const double next_user = resolution * static_cast<double>(d_format.opening_columns.size()) / 4;
-    const bool is_suspect =
-        d_found.noise > 3 * d_opening_noise || std::abs(d_guess.skew) > 0.6 * next_user;
-    if (is_suspect && stripped_evidence() < symbols) {
+    const bool may_be_theirs = !is_like_the_last() && std::abs(d_guess.skew) > 0.6 * next_user;
+    if ((d_found.noise > 3 * d_opening_noise && stripped_evidence() < symbols) ||
+        (may_be_theirs && stripped_evidence() < symbols / 2)) {
         return false;
     }
     // Wrong pilots can hold the fit at a noise that the stripped data belies.
@@ -237,7 +240,8 @@ bool frame_fit::search_timing()
     }
     // The search itself explains some of the excess, and noise leaves room for only so much.
     const double most = most_stripped_snr(d_found.noise * (as_before ? 1 : 0.6));
-    d_stripped_snr = std::clamp((d_stripped_excess - std::sqrt(last)) / (last + 1), 0.0, most);
+    const double explained = std::sqrt(last) * std::max(d_format.scheme.symmetry() / 4, 1);
+    d_stripped_snr = std::clamp((d_stripped_excess - explained) / (last + 1), 0.0, most);
     const double shift = static_cast<double>(d_line[0]) * d_bin_width;
     if (square(shift) > 9 * d_guess.position.variance + square(d_bin_width)) {
         d_guess.position.variance = 9 * square(shift);
