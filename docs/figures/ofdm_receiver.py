@@ -10,7 +10,7 @@ from gnuradio.onebit.radio.ofdm_synchronizer import OfdmSynchronizer
 
 TESTS = Path(__file__).parents[2] / "tests"
 sys.path[:0] = [str(TESTS), str(TESTS / "radio")]
-from ofdm_signals import on_air, score, send  # noqa: E402
+from ofdm_signals import Sent, on_air, score, send  # noqa: E402
 from support import complex_normal  # noqa: E402
 
 GRID, RATE, SIGNAL_RMS = "lte-1.4mhz", 1.92e6, 0.8
@@ -28,7 +28,7 @@ RADIOS = {
 }
 
 
-def report(name, y, sent, modulation):
+def report(name: str, y: np.ndarray, sent: Sent, modulation: str) -> None:
     start = time.thread_time()
     frames = OfdmSynchronizer(1, modulation, GRID).push(y)
     cost = (time.thread_time() - start) / len(y) * 1e9
@@ -39,7 +39,7 @@ def report(name, y, sent, modulation):
     )
 
 
-def main():
+def main() -> None:
     rng = np.random.default_rng(0)
     for modulation, snr_db in LINKS:
         print(f"{modulation} at {snr_db} dB")
