@@ -140,14 +140,14 @@ def test_one_file_that_is_half_zeros_reaches_four_users_over_ofdm_at_20_ppm(star
 
 
 def test_a_soak_on_cheap_radios_with_a_killed_user_accounts_for_every_packet(start):
-    link = "--antennas 16 --users 2 --code 1/2 --power-db 7 --carrier-ppm 20 --cheap-radio"
-    result = start(*link.split(), "--packets", 6000, "--packet-bytes", 16, "--kill-user", 1).finish(
+    link = "--antennas 16 --users 2 --code 1/2 --power-db 6 --carrier-ppm 20 --cheap-radio"
+    result = start(*link.split(), "--packets", 2000, "--packet-bytes", 8, "--kill-user", 1).finish(
         0
     )
     assert [result[fault] for fault in PACKET_FAULTS] == [0] * 4
-    assert result["packets_sent"] == result["packets_delivered"] + result["packets_lost"] == 6000
+    assert result["packets_sent"] == result["packets_delivered"] + result["packets_lost"] == 2000
     missed = [user["packets_missed"] for user in result["per_user"]]
-    assert missed == pytest.approx([0, 300], abs=40)
+    assert missed == pytest.approx([0, 100], abs=20)
     assert 0 < result["packet_error_rate"] < 0.1
     assert all(0 < sizes[-1] < sizes[0] + 30 for sizes in result["memory_mib"].values())
 

@@ -190,8 +190,9 @@ class base_station(gr.hier_block2):
 
 def transmitter_power(method: Parameters | Function) -> float:
     """Unquantised precoders get 12 dB of room for their peaks."""
-    is_linear = isinstance(method, Parameters) and not method.iterations
-    return 16.0 if is_linear and not sends_one_bit(method) else 1.0
+    if isinstance(method, Parameters) and not method.iterations and not sends_one_bit(method):
+        return 16.0
+    return 1.0
 
 
 def _check_schedule(csi: str, burst_frames: int | None) -> int | None:
