@@ -273,6 +273,32 @@ TEST_P(radio, cuts_change_no_bit_of_a_weak_and_damaged_signal)
     EXPECT_EQ(cut.variances, whole.variances);
 }
 
+TEST_P(radio, flushes_and_a_faulty_radio_lose_no_strong_frame)
+{
+    const sizes given{ 2, 64, 4, 2 };
+    constexpr size_t frames = 70;
+    reception heard(given, frames, 25);
+    for (size_t index = 0; index < heard.samples.size(); ++index) {
+        const auto since = static_cast<float>(std::max<size_t>(index, 4200) - 4200);
+        cfloat& sample = heard.samples[index];
+        sample *= std::polar(index < 2150 ? 1.0F : 3.0F, 0.06F * since);
+        sample += cfloat(0.04F, 0.08F) * std::conj(sample) + cfloat(0.5F, -0.2F);
+    }
+    synchronizer receiver(heard.format);
+    std::vector<cfloat> symbols;
+    for (size_t first = 0; first < heard.samples.size(); first += 1900) {
+        const size_t count = std::min<size_t>(1900, heard.samples.size() - first);
+        for (const found_frames& more :
+             { receiver.push(&heard.samples[first], count), receiver.flush() }) {
+            symbols.insert(symbols.end(), more.symbols.begin(), more.symbols.end());
+        }
+    }
+    ASSERT_EQ(symbols.size(), heard.data.size());
+    for (size_t index = 0; index < symbols.size(); ++index) {
+        ASSERT_LT(std::abs(cdouble(symbols[index]) - heard.data[index]), 0.5) << index;
+    }
+}
+
 TEST_P(radio, a_frame_outside_the_signal_reads_as_silence)
 {
     reception heard(odd_sizes[1], 3, 20);
@@ -290,6 +316,7 @@ TEST_P(radio, empty_streams_end_and_misuse_is_refused)
     EXPECT_TRUE(receiver.finish().positions.empty());
     EXPECT_TRUE(receiver.finish().positions.empty());
     EXPECT_THROW(receiver.push(nullptr, 0), std::invalid_argument);
+    EXPECT_THROW(receiver.flush(), std::invalid_argument);
     format.pulse.pop_back();
     EXPECT_THROW(synchronizer{ format }, std::invalid_argument);
     format.length = format.pilots.size();
