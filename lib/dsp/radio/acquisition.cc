@@ -85,10 +85,7 @@ std::optional<track> acquisition::at_onset(double onset, track last, bool knows_
     // that. One frame gives only a rough centre and timing, so a strong one is worth further tries.
     const bool strong = rise->ratio > strong_onset_ratio;
     const double expected = knows_carrier ? last.carrier_offset() : never;
-    for (const double near : { knows_carrier ? expected : centre,
-                               knows_carrier ? centre : never,
-                               centre - 0.1,
-                               centre + 0.1 }) {
+    for (const double near : { expected, centre, centre - 0.1, centre + 0.1 }) {
         if (near == never || convinced() || (!strong && near != expected && near != centre)) {
             continue;
         }

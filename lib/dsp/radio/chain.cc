@@ -11,7 +11,7 @@ namespace {
 using std::size_t;
 
 constexpr double largest_correction = 2; // symbols
-constexpr double steady_share = 0.6;     // of the usual evidence
+constexpr double least_steady_llr = 2.5; // of a frame
 constexpr double silent_frame_llr = -10;
 constexpr double replacement_margin = 4; // a new track has been fitted to those very frames
 constexpr size_t gap_slots = 10;         // that are surely empty next to a burst
@@ -95,23 +95,19 @@ void chain::drop(size_t count)
     frames.erase(frames.begin(), frames.begin() + static_cast<std::ptrdiff_t>(count));
 }
 
-bool chain::is_steady() const
+double chain::steadiness() const
 {
     const size_t hop = d_format->hop_frames();
     if (usual.power == 0 || frames.size() < 3 * hop) {
-        return false;
+        return 0;
     }
-    const double bar = std::max(steady_share * usual.evidence, 2.0) * static_cast<double>(hop);
-    for (size_t first = 0; first < 3 * hop; first += hop) {
-        double sum = 0;
-        for (size_t index = first; index < first + hop; ++index) {
-            sum += frames[index].full_evidence;
-        }
-        if (sum < bar) {
-            return false;
-        }
+    double means[3] = {};
+    for (size_t index = 0; index < 3 * hop; ++index) {
+        means[index / hop] += frames[index].full_evidence / static_cast<double>(hop);
     }
-    return true;
+    const double expected = std::max(usual.evidence, least_steady_llr);
+    const double share = (means[1] + means[2]) / (2 * expected);
+    return std::min(means[0], means[1]) > expected / 2 - least_steady_llr ? share : 0;
 }
 
 double chain::silence() const
@@ -225,7 +221,7 @@ std::optional<junction> chain::junction_with(const chain& rival) const
     const bool seamless = meeting > 0 && meeting <= confirmed().end + 1 &&
                           from - frames[meeting - 1].start() < 1.5 * length &&
                           on_one_grid(frames[meeting - 1].start(), from, length, 0.6);
-    const double limit = seamless ? never : lock_llr_threshold;
+    const double limit = seamless ? std::numeric_limits<double>::max() : lock_llr_threshold;
     const std::vector<double> ends = ending_scores(support(limit), !seamless);
     const std::vector<double> starts =
         rival.starting_scores(rival.support(limit), offered.end, !seamless);

@@ -43,8 +43,10 @@ public:
     void extend_back(double time);
     void drop(std::size_t count);
 
-    /// Whether it has three hops of frames, each of which fits about as well as is usual.
-    bool is_steady() const;
+    /// The share of the usual evidence that the second and third hop of frames have. It is 0 if
+    /// they
+    /// are not all there, or if one of the first two hops is far worse.
+    double steadiness() const;
     /// The power below which a frame holds only noise.
     double silence() const;
     /// The leading frames that the evidence supports. Each weak one needs those that follow it, or

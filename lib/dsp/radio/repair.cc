@@ -200,7 +200,7 @@ void phase_arbiter::settle(const frame_format& format,
     constexpr double doubtful_variance = 0.1;
     constexpr double concentration = 12; // of a von Mises density, for jumps of 0.3 radians
     constexpr double telling_jump = 0.35;
-    constexpr int turns = 48;
+    constexpr int turns = 32;
     constexpr double coherence_weight = 1.0 / 16;
 
     const auto carrier_of = [](const frame_reading& reading) {
@@ -234,6 +234,12 @@ void phase_arbiter::settle(const frame_format& format,
         double highest = -never;
         for (int count = 0; count < turns; ++count) {
             const double turn = 2 * pi * count / turns;
+            const auto nears = [&](const std::optional<double>& jump) {
+                return jump && std::abs(std::remainder(*jump + turn, 2 * pi)) < 2 * telling_jump;
+            };
+            if (count > 0 && !nears(jumps[0]) && !nears(jumps[1])) {
+                continue;
+            }
             double score = depth * std::cos(symmetry * turn) +
                            2 * (frame.pilot_match * std::polar(1.0, -turn)).real() / frame.variance;
             for (const std::optional<double>& jump : jumps) {

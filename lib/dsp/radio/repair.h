@@ -49,7 +49,7 @@ private:
     };
 
     std::optional<carrier> d_last;
-    double d_coherence = 0; // the mean cosine of the phase's jumps
+    double d_coherence = 0.55; // the mean cosine of the phase's jumps
 };
 
 } // namespace gr::onebit::dsp::radio

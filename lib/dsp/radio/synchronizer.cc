@@ -24,7 +24,8 @@ constexpr double new_carrier_llr = 48; // for a single frame
 constexpr double same_timing = 0.3;    // symbols; the track pulls that in
 constexpr double same_carrier = 0.25;  // radians at a frame's ends; likewise
 constexpr double search_width = 0.025; // cycles per symbol that cost the search little
-constexpr size_t search_interval = 32; // in reviews of a steady chain
+constexpr size_t search_interval = 64; // in reviews of a steady chain
+constexpr size_t carrier_interval = 8; // likewise
 constexpr double sweep_step = 0.06;
 constexpr size_t sweep_patience = 4; // searches that fail, for each blind one
 
@@ -159,7 +160,7 @@ void synchronizer::follow(found_frames& out)
     d_chain->extend();
     // No burst begins within a frame that fits, and is like the last ones.
     const frame_reading& frame = d_chain->frames.back();
-    if (frame.evidence() > lock_llr_threshold / 4 && frame.power < 2 * d_chain->usual.power &&
+    if (frame.evidence() > 0 && frame.power < 2 * d_chain->usual.power &&
         frame.variance < 2 * d_chain->usual.variance) {
         watch_after(frame);
     }
@@ -236,16 +237,26 @@ void synchronizer::review(found_frames& out)
 {
     const double settled = d_time + hop();
     const double horizon = d_history.revealed_until() - d_format.reach();
-    // A slip would show as a fall in the evidence, unless the chain has been wrong from its start.
-    if (!d_chain || !d_chain->is_steady() || ++d_reviews % search_interval == 0) {
+    // A slip shows as a deep fall in the evidence, and a step of the carrier as a slight one. But a
+    // chain may also have been wrong from its start, so it is looked into now and then all the
+    // same.
+    ++d_reviews;
+    const double steadiness = d_chain ? d_chain->steadiness() : 0;
+    const bool searching = steadiness < 0.5 || d_reviews % search_interval == 0;
+    if (searching) {
         search(settled + hop(), horizon, out);
     }
     if (d_chain) {
-        check_carrier(starting_before(d_chain->frames, settled), horizon, out);
+        const bool checking = steadiness < 0.8 || d_reviews % carrier_interval == 0;
+        if (checking) {
+            check_carrier(starting_before(d_chain->frames, settled), horizon, out);
+        }
         const size_t due = starting_before(d_chain->frames, settled);
-        size_t confirmed = d_chain->confirmed(due).end;
+        size_t confirmed =
+            searching || checking ? d_chain->confirmed(due).end : d_chain->frames.size();
         // An impostor that is tried often enough passes once, but not for long.
-        if (confirmed > 2 * due + 2 && lacks_a_pilot(d_format, d_chain->frames, 0, confirmed)) {
+        if (checking && confirmed > 2 * due + 2 &&
+            lacks_a_pilot(d_format, d_chain->frames, 0, confirmed)) {
             confirmed = 0;
         }
         deliver(std::min(confirmed, due), out);
