@@ -198,13 +198,15 @@ void phase_arbiter::settle(const frame_format& format,
                            const frame_reading* next)
 {
     constexpr double doubtful_variance = 0.1;
-    constexpr double concentration = 12; // of a von Mises density, for jumps of 0.3 radians
+    constexpr double concentration = 14; // of a von Mises density, for jumps of 0.27 radians
     constexpr double telling_jump = 0.35;
     constexpr int turns = 32;
+    constexpr double largest_drift = 0.15; // cycles in a frame, from the track's carrier
+    constexpr double offset_weight = 1.0 / 8;
     constexpr double coherence_weight = 1.0 / 16;
 
     const auto carrier_of = [](const frame_reading& reading) {
-        return carrier{ reading.start(), reading.where.carrier_offset(), reading.phase };
+        return carrier{ reading.start(), reading.phase };
     };
     // By how much this frame's phase exceeds what a neighbour's leads to.
     const auto jump_from = [&](const carrier& other) -> std::optional<double> {
@@ -212,9 +214,11 @@ void phase_arbiter::settle(const frame_format& format,
         if (std::abs(std::abs(symbols) - format.duration()) > 0.5) {
             return std::nullopt;
         }
-        return frame.phase - other.phase -
-               pi * (frame.where.carrier_offset() + other.offset) * symbols;
+        return frame.phase - other.phase - 2 * pi * d_offset * symbols;
     };
+    if (std::abs(frame.where.carrier_offset() - d_offset) * format.duration() > largest_drift) {
+        d_offset = frame.where.carrier_offset();
+    }
     if (frame.variance < doubtful_variance) {
         d_last = carrier_of(frame);
         return;
@@ -222,7 +226,7 @@ void phase_arbiter::settle(const frame_format& format,
     const std::optional<double> jumps[] = { d_last ? jump_from(*d_last) : std::nullopt,
                                             next != nullptr ? jump_from(carrier_of(*next))
                                                             : std::nullopt };
-    const double steady = std::clamp((d_coherence - 0.2) / 0.5, 0.0, 0.98);
+    const double steady = std::clamp((d_coherence - 0.2) / 0.5, 0.0, 0.995);
     const auto is_telling = [](const std::optional<double>& jump) {
         return !jump || std::cos(*jump) < std::cos(telling_jump);
     };
@@ -255,6 +259,7 @@ void phase_arbiter::settle(const frame_format& format,
     }
     if (jumps[0]) {
         d_coherence += coherence_weight * (std::cos(*jumps[0]) - d_coherence);
+        d_offset += offset_weight * std::sin(*jumps[0] + best_turn) / (2 * pi * format.duration());
     }
     if (best_turn > 0) {
         const auto back = std::complex<float>(std::polar(1.0, -best_turn));

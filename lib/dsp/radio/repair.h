@@ -44,11 +44,12 @@ public:
 private:
     struct carrier {
         double start;
-        double offset;
+
         double phase;
     };
 
     std::optional<carrier> d_last;
+    double d_offset = 0;       // of the carrier, by the turn from frame to frame
     double d_coherence = 0.55; // the mean cosine of the phase's jumps
 };
 
