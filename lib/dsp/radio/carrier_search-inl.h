@@ -43,8 +43,10 @@ public:
                                 const candidate& run,
                                 double expected)
     {
-        // Noise blurs the inner points' phases, but a run of so few frames is no use unless strong.
-        const float inner_weight = run.frames > 2 ? 0.0F : 1.5F;
+        // Noise blurs the inner points' phases. A run of very few frames is no use unless strong.
+        const bool strong =
+            run.frames <= 2 || run.score > strong_score * static_cast<double>(run.frames);
+        const float inner_weight = strong ? 1.5F : 0.0F;
         std::vector<float> spectrum(d_places.size());
         pilot_turns turns(static_cast<double>(d_length), run.first.carrier_offset());
         for (size_t first = 0; first < run.frames; first += lanes) {
@@ -64,6 +66,7 @@ public:
 private:
     static constexpr double reach = 0.11; // short of where QAM's tone repeats itself
 
+    static constexpr double strong_score = 5; // of each frame's pilots, which takes about 11 dB
     static constexpr double expected_bonus = 8;
     static constexpr double rival_margin = 9;
     static constexpr size_t most_offsets = 16;

@@ -299,8 +299,7 @@ void synchronizer::search(double until, double horizon, found_frames& out)
         const bool known = d_effort.recognises(*run);
         if (d_effort.allows(known ? priority::low : priority::high) &&
             !challenge(*run,
-                       d_detector->carrier_offsets(
-                           *run, has_heard() ? d_last_track.carrier_offset() : never),
+                       d_detector->carrier_offsets(*run, d_last_track.carrier_offset()),
                        horizon,
                        out)) {
             d_effort.remember(*run);
@@ -404,6 +403,7 @@ void synchronizer::check_carrier(size_t first, double horizon, found_frames& out
     end = shortfall > 0 ? audible : end; // a suspicion is worth a closer look
     candidate run;
     for (size_t index = first; index < end; ++index) {
+        run.score += frames[index].pilot_score - chance_pilot_score;
         if (frames[index].pilot_score > chance_pilot_score / 2) {
             run.likely.push_back(index - first);
         }
