@@ -64,9 +64,10 @@ def test_it_finds_its_frames_again_after_an_unlock_discards_the_buffers():
         top.unlock()
     top.stop()
     top.wait()
-    received = QAM.decide(sink.data()).reshape(-1, 1, 60)
-    intact = (received == labels).all(axis=2).any(axis=1)
-    assert np.count_nonzero(~intact) <= 2 * 5 < len(intact)
+    # A stop can cut a frame anywhere, so look for each frame that was sent.
+    received = QAM.decide(sink.data()).tobytes()
+    intact = sum(received.count(frame.astype(np.uint8).tobytes()) for frame in labels)
+    assert len(received) // 60 - intact <= 2 * 5 < intact
 
 
 @pytest.mark.parametrize("count", [1, 30_000])

@@ -4,14 +4,13 @@
 #include "dsp/ofdm/receiver.h"
 #include "dsp/ofdm/spectrum.h"
 #include "dsp/ofdm/synchronizer.h"
+#include "shared_synchronizer.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
 #include <algorithm>
-#include <functional>
-#include <mutex>
 #include <string>
 
 namespace py = pybind11;
@@ -126,73 +125,27 @@ py::array_t<double> power_density(const complex_array& x, size_t size)
     return py::array_t<double>(static_cast<py::ssize_t>(size), density.data());
 }
 
-/// A synchronizer that any thread may ask about while another one feeds it.
-class shared_synchronizer
-{
-public:
-    explicit shared_synchronizer(const dsp::ofdm::frame_format& format) : d_synchronizer(format) {}
-
-    template <class Function>
-    auto with(const Function& function)
-    {
-        const py::gil_scoped_release release;
-        const std::scoped_lock lock(d_mutex);
-        return std::invoke(function, d_synchronizer);
-    }
-
-    template <class Function>
-    py::tuple frames(const Function& function)
-    {
-        const dsp::ofdm::found_frames found = with(function);
-        const size_t count = found.positions.size();
-        const std::array shape{ count, d_synchronizer.format().data.size() };
-        return py::make_tuple(
-            py::array_t<double>(static_cast<py::ssize_t>(count), found.positions.data()),
-            complex_array(shape, found.symbols.data()),
-            py::array_t<float>(shape, found.variances.data()));
-    }
-
-private:
-    std::mutex d_mutex;
-    dsp::ofdm::synchronizer d_synchronizer;
-};
-
 void bind_synchronizer(py::module_& module)
 {
     using dsp::ofdm::synchronizer;
-    const auto asking = [](auto question) {
-        return [question](shared_synchronizer& self) { return self.with(question); };
-    };
-    py::class_<shared_synchronizer>(module, "ofdm_synchronizer")
+    using shared = bindings::shared_synchronizer<synchronizer>;
+    shared::bind(module, "ofdm_synchronizer")
         .def(py::init([](const ofdm_grid& grid,
                          int bits_per_symbol,
                          size_t symbols,
                          const index_array& pilot_places,
                          const complex_array& pilots) {
-            return std::make_unique<shared_synchronizer>(
-                dsp::ofdm::frame_format(grid,
-                                        dsp::constellation(bits_per_symbol),
-                                        symbols,
-                                        places(pilot_places),
-                                        { pilots.data(), pilots.data() + pilots.size() }));
+            const dsp::ofdm::frame_format format(grid,
+                                                 dsp::constellation(bits_per_symbol),
+                                                 symbols,
+                                                 places(pilot_places),
+                                                 { pilots.data(), pilots.data() + pilots.size() });
+            return std::make_unique<shared>(format, format.data.size(), format.data.size());
         }))
-        .def("push",
-             [](shared_synchronizer& self, const complex_array& samples) {
-                 const auto count = static_cast<size_t>(samples.size());
-                 check_shape("samples", samples, { count });
-                 const std::complex<float>* first = samples.data();
-                 return self.frames([&](synchronizer& inner) { return inner.push(first, count); });
-             })
-        .def("flush", [](shared_synchronizer& self) { return self.frames(&synchronizer::flush); })
-        .def("last_track",
-             [](shared_synchronizer& self) {
-                 const dsp::ofdm::track last = self.with(&synchronizer::last_track);
-                 return py::make_tuple(last.clock.mean, last.carrier.mean);
-             })
-        .def("locked", asking(&synchronizer::locked))
-        .def("earliest_position", asking(&synchronizer::earliest_position))
-        .def("held_samples", asking(&synchronizer::held_samples))
-        .def("readings", asking(&synchronizer::readings));
+        .def("last_track", [](shared& self) {
+            const dsp::ofdm::track last = self.with(&synchronizer::last_track);
+            return py::make_tuple(last.clock.mean, last.carrier.mean);
+        });
     module.attr("MAX_OFDM_CARRIER_OFFSET") = dsp::ofdm::frame_format::most_carrier_offset;
 }
 

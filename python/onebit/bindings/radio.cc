@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The inner loops of the radio receiver.
 #include "dsp/radio/synchronizer.h"
+#include "shared_synchronizer.h"
 
 #include <gnuradio/block.h>
 #include <gnuradio/block_detail.h>
@@ -8,9 +9,6 @@
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
-
-#include <functional>
-#include <mutex>
 
 namespace py = pybind11;
 using namespace gr::onebit::dsp;
@@ -38,39 +36,6 @@ std::vector<T> to_vector(const char* name, const input<T>& array)
 {
     return { array.data(), array.data() + length_of(name, array) };
 }
-
-/// A synchronizer that any thread may ask about while another one feeds it.
-class shared_synchronizer
-{
-public:
-    explicit shared_synchronizer(const radio::frame_format& format)
-        : d_synchronizer(format),
-          d_data_slots(static_cast<py::ssize_t>(format.length - format.pilots.size()))
-    {
-    }
-
-    template <class Function>
-    auto with(const Function& function)
-    {
-        const py::gil_scoped_release release;
-        const std::scoped_lock lock(d_mutex);
-        return std::invoke(function, d_synchronizer);
-    }
-
-    py::tuple to_arrays(const radio::found_frames& found) const
-    {
-        const auto count = static_cast<py::ssize_t>(found.positions.size());
-        return py::make_tuple(
-            py::array_t<double>(count, found.positions.data()),
-            py::array_t<cfloat>({ count, d_data_slots }, found.symbols.data()),
-            py::array_t<float>({ count, py::ssize_t{ 1 } }, found.variances.data()));
-    }
-
-private:
-    std::mutex d_mutex;
-    radio::synchronizer d_synchronizer;
-    py::ssize_t d_data_slots;
-};
 
 /// Tags every `spacing`th item from `first` on with one of `values`, on all of a block's outputs.
 /// From Python, a tag takes longer than a frame takes to receive.
@@ -101,46 +66,25 @@ void tag_regularly(const gr::basic_block_sptr& block,
 void bind_radio(py::module_& module)
 {
     using radio::synchronizer;
-    py::class_<shared_synchronizer>(module, "synchronizer")
+    using shared = gr::onebit::bindings::shared_synchronizer<synchronizer>;
+    shared::bind(module, "synchronizer")
         .def(py::init([](int bits_per_symbol,
                          size_t length,
                          const input<cfloat>& pilots,
                          size_t samples_per_symbol,
                          const input<float>& pulse) {
-            return std::make_unique<shared_synchronizer>(
-                radio::frame_format{ constellation(bits_per_symbol),
-                                     length,
-                                     to_vector("pilots", pilots),
-                                     samples_per_symbol,
-                                     to_vector("pulse", pulse) });
+            const radio::frame_format format{ constellation(bits_per_symbol),
+                                              length,
+                                              to_vector("pilots", pilots),
+                                              samples_per_symbol,
+                                              to_vector("pulse", pulse) };
+            return std::make_unique<shared>(format, length - format.pilots.size(), 1);
         }))
-        .def("push",
-             [](shared_synchronizer& self, const input<cfloat>& samples) {
-                 const size_t count = length_of("samples", samples);
-                 const cfloat* first = samples.data();
-                 return self.to_arrays(
-                     self.with([&](synchronizer& inner) { return inner.push(first, count); }));
-             })
-        .def("flush",
-             [](shared_synchronizer& self) {
-                 return self.to_arrays(self.with(&synchronizer::flush));
-             })
-        .def("finish",
-             [](shared_synchronizer& self) {
-                 return self.to_arrays(self.with(&synchronizer::finish));
-             })
-        .def("locked", [](shared_synchronizer& self) { return self.with(&synchronizer::locked); })
-        .def("last_track",
-             [](shared_synchronizer& self) {
-                 const radio::track last = self.with(&synchronizer::last_track);
-                 return py::make_tuple(last.clock_error(), last.carrier_offset());
-             })
-        .def("earliest_position",
-             [](shared_synchronizer& self) { return self.with(&synchronizer::earliest_position); })
-        .def("held_samples",
-             [](shared_synchronizer& self) { return self.with(&synchronizer::held_samples); })
-        .def("readings",
-             [](shared_synchronizer& self) { return self.with(&synchronizer::readings); });
+        .def("finish", [](shared& self) { return self.frames(&synchronizer::finish); })
+        .def("last_track", [](shared& self) {
+            const radio::track last = self.with(&synchronizer::last_track);
+            return py::make_tuple(last.clock_error(), last.carrier_offset());
+        });
     module.def("tag_regularly", &tag_regularly);
     module.attr("PULSE_STEPS") = radio::pulse_steps;
     module.attr("MAX_CARRIER_OFFSET") = radio::max_carrier_offset;
