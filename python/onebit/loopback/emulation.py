@@ -71,7 +71,8 @@ class Uplink:
         self._impairments = air.impairments_of_users(system)
         self._noise = ComplexNoise([air.seed, _UPLINK_NOISE])
         self._starts = np.random.default_rng([air.seed, _STARTS])
-        faults = air.faults and dataclasses.replace(air.faults, lost_samples=0)
+        # Gain steps and lost samples come from a receiver's AGC and its overflows.
+        faults = air.faults and dataclasses.replace(air.faults, gain_step_db=0, lost_samples=0)
         self._transmitters = [
             faults and FrontEnd(faults, system.sample_rate, [air.seed, _TRANSMITTERS, user])
             for user in range(system.users)
