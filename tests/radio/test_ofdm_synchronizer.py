@@ -211,6 +211,73 @@ def test_a_fault_costs_only_the_frames_that_it_hits(fault, most_lost):
         assert len(found.indices) >= 8 - most_lost
 
 
+def turn_phase(turns):
+    return lambda y, at: np.r_[y[:at], y[at:] * np.exp(2j * np.pi * turns)]
+
+
+def overrated(fault, places, modulation="16qam", snr_db=20):
+    """How many of the frames that `fault` hits at those places come out as garbage."""
+    sent, count = send(modulation).repeated(3), 0
+    for place in places:
+        y, positions = on_air(sent, snr_db, seed=place)
+        found = score(receive(fault(y, round(positions[1]) + place), modulation), sent)
+        assert len(found.indices) >= 1
+        count += found.garbage
+    return count
+
+
+@pytest.mark.parametrize("subcarriers", [1, -1, 2, 4, -7])
+def test_a_step_of_whole_subcarriers_between_two_symbols_is_noticed(subcarriers):
+    assert overrated(step_carrier(15e3 * subcarriers), SYMBOL * np.arange(1, 13)) == 0
+
+
+@pytest.mark.parametrize("turns", [0.25, 0.5, -0.25])
+@pytest.mark.parametrize("offset", [-4, 5, 70])
+def test_a_jump_of_the_phase_is_noticed_even_outside_the_fft_windows(turns, offset):
+    assert overrated(turn_phase(turns), SYMBOL * np.arange(1, 14) + offset) == 0
+
+
+@pytest.mark.parametrize(("modulation", "snr_db"), CODED)
+@pytest.mark.parametrize("fault", [lose(1), lose(7), step_carrier(1000), step_carrier(2000)])
+def test_a_weak_signal_hides_few_faults(modulation, snr_db, fault):
+    assert overrated(fault, range(20, FRAME, 38), modulation, snr_db) <= 5  # of 50
+
+
+@pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
+@pytest.mark.parametrize(("linewidth_hz", "least"), [(300, 110), (1000, 0), (3000, 0)])
+def test_phase_noise_is_followed_or_its_frames_are_withheld(modulation, linewidth_hz, least):
+    sent = send(modulation).repeated(150)
+    y = through(Faults(linewidth_hz=linewidth_hz), on_air(sent, 20)[0])
+    found = score(receive(y, modulation), sent)
+    assert found.garbage == 0
+    assert len(found.indices) >= least
+
+
+@pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
+@pytest.mark.parametrize("grid", ["128,64,9", "128,80,9", "128,72,10"])
+def test_nothing_comes_of_a_similar_grid(modulation, grid):
+    y, _ = on_air(send(modulation, grid, 4).repeated(20), 20)
+    assert not len(receive(y, modulation).positions)
+
+
+@pytest.mark.parametrize(
+    ("sent", "expected"),
+    [("bpsk", "qpsk"), ("bpsk", "16qam"), ("qpsk", "16qam"), ("8psk", "16qam")],
+)
+def test_nothing_comes_of_a_modulation_that_fits_a_part_of_the_constellation(sent, expected):
+    assert not len(receive(on_air(send(sent).repeated(20), 20)[0], expected).positions)
+
+
+@pytest.mark.parametrize("limit", [0.6, 0.05])
+def test_clipping_counts_as_noise(limit):
+    sent = send("16qam")
+    y, _ = on_air(sent, 20)
+    found = score(receive(y.view(np.float32).clip(-limit, limit).view(np.complex64)), sent)
+    assert len(found.indices) >= 7
+    assert found.garbage == 0
+    assert found.honesty < 1.1
+
+
 @pytest.mark.parametrize(
     "how",
     [{"same_data": True}, {"csi_delay": 3.3}, {"csi_delay": -7.5}, {"channel": "berlin-uma-nlos"}],

@@ -21,7 +21,7 @@ void damage_odds::consider(const std::function<double(size_t)>& evidence)
 {
     double before = 0;
     for (size_t symbol = 0; symbol < d_odds.size(); ++symbol) {
-        d_ratios[symbol] = std::exp(std::clamp(evidence(symbol), -60.0, 60.0));
+        d_ratios[symbol] = std::exp(static_cast<float>(std::clamp(evidence(symbol), -60.0, 60.0)));
         before = d_begun[symbol] = std::min((before + begin_chance) * d_ratios[symbol], certain);
     }
     double after = 1;
@@ -29,6 +29,24 @@ void damage_odds::consider(const std::function<double(size_t)>& evidence)
         d_odds[symbol] += d_begun[symbol] * after;
         after = std::min(after * d_ratios[symbol] + end_chance, certain);
     }
+}
+
+void damage_odds::consider_break(const std::function<double(size_t)>& evidence)
+{
+    double begun = 0;
+    for (size_t symbol = 0; symbol < d_odds.size(); ++symbol) {
+        begun += begin_chance * std::exp(std::min(evidence(symbol), 60.0));
+        d_odds[symbol] += begun;
+    }
+}
+
+double caution(double chance, double noise)
+{
+    // The noisier a symbol is anyway, the less is lost.
+    const double room = std::max(1.1 - noise, 0.0);
+    const double alarming = std::clamp(0.005 / noise, 0.01, 0.025);
+    return std::max(room * std::clamp(chance / alarming - 0.5, 0.0, 1.0),
+                    2 * std::max(chance - 0.005, 0.0));
 }
 
 std::optional<size_t> find_gain_step(const std::vector<double>& powers, size_t subcarriers)

@@ -19,6 +19,9 @@ public:
     /// `evidence(symbol)` is its log-likelihood with the fault, over that without it.
     void consider(const std::function<double(size_t)>& evidence);
 
+    /// The same for a fault that shows only in one symbol, and ruins all from there on.
+    void consider_break(const std::function<double(size_t)>& evidence);
+
     double operator[](size_t symbol) const { return d_odds[symbol]; }
 
 private:
@@ -26,6 +29,10 @@ private:
     std::vector<double> d_begun;
     std::vector<double> d_ratios;
 };
+
+/// What to add to the variance of a symbol with this `chance` of ruin. It is far more than the mean
+/// error, as a decoder loses little by a sound symbol that it distrusts, and much by the reverse.
+double caution(double chance, double noise);
 
 /// The first symbol after a step in the `powers`, each of which is a mean over `subcarriers`.
 std::optional<size_t> find_gain_step(const std::vector<double>& powers, size_t subcarriers);

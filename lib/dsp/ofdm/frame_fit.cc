@@ -21,6 +21,7 @@ constexpr double timing_jump_cost = 7;
 constexpr double free_fit_evidence = 7; // half of it for a frame like the last
 constexpr double gain_rise_cost = 8;
 constexpr double recurring_pilots_evidence = 14;
+constexpr double other_grid_evidence = 7;
 
 /// A symbol whose mean square error would grow by more is ruined.
 constexpr double most_doubt = 0.5;
@@ -29,7 +30,10 @@ constexpr double most_doubt = 0.5;
 std::ptrdiff_t reach_of(const frame_format& format) { return 3 * format.scheme.symmetry(); }
 
 /// ln I0(x), roughly.
-double log_bessel(double x) { return x < 1.5 ? square(x) / 4.5 : x - std::log(5.5 * x) / 2; }
+double log_bessel(double x)
+{
+    return x < 1.5 ? square(x) / 4.5 : x - std::log(static_cast<float>(5.5 * x)) / 2;
+}
 
 } // namespace
 
@@ -82,6 +86,7 @@ bool frame_fit::run(const track& guess, const oscillator_odds& odds)
     d_found.carrier.mean += trust * per_step * d_smoothed.step.mean;
     d_found.carrier.variance +=
         trust * (square(per_step) * d_smoothed.step.variance - guess.carrier.variance);
+    d_found.carrier.variance += square(per_step * step_at(d_path.bend, d_format.symbols - 1));
     refine_dc();
     return is_plausible();
 }
@@ -107,6 +112,27 @@ bool frame_fit::is_plausible() const
     // Wrong pilots can hold the fit at a noise that the stripped data belies.
     return d_found.noise < most_noise / 2 &&
            d_stripped_excess / symbols < 3 + 2 * most_stripped_snr(0.75 * d_found.noise);
+}
+
+double frame_fit::wander() const
+{
+    const auto moves = static_cast<double>(d_format.symbols - 1);
+    const auto unbent = [&](size_t symbol) { return d_path.phases[symbol] - d_path.bend[symbol]; };
+    const double mean = (unbent(d_format.symbols - 1) - unbent(0)) / moves;
+    double sum = 0;
+    for (size_t symbol = 1; symbol < d_format.symbols; ++symbol) {
+        sum += square(unbent(symbol) - unbent(symbol - 1) - mean);
+    }
+    // Moves far too fast for the data to show still turn the prefixes that stand out of the noise.
+    double of_prefixes = 0;
+    for (size_t symbol = 0; symbol < d_format.symbols; ++symbol) {
+        const cdouble correlation = d_spectrum.prefix_correlation(symbol);
+        if (std::norm(correlation) > square(0.8)) {
+            const double turn = std::arg(correlation) - step_at(d_path.phases, symbol);
+            of_prefixes += square(std::remainder(turn, full_turn));
+        }
+    }
+    return std::max(sum, of_prefixes) / moves;
 }
 
 symbol_view frame_fit::view(size_t symbol) const
@@ -319,10 +345,14 @@ bool frame_fit::refine(bool last)
             weight * std::clamp(spread, std::min(least_share, 1.0) * most, most) + 1e-6;
         sums.turn *= weight;
         sums.tilt *= weight;
-        phases[symbol] = { d_path.phases[symbol] + 2 * sums.turn / noise / information[symbol],
+        phases[symbol] = { d_path.phases[symbol] - d_path.bend[symbol] +
+                               2 * sums.turn / noise / information[symbol],
                            1 / information[symbol] };
     }
     d_smoothed = smooth(phases, d_path.wander, step_variance());
+    for (size_t symbol = 0; symbol < symbols; ++symbol) {
+        d_smoothed.phases[symbol].mean += d_path.bend[symbol];
+    }
     track next = with_refined_timing(information);
 
     // Expectation-maximisation of the noise is slow by the share of it that is the symbols' doubt.
@@ -497,33 +527,48 @@ double frame_fit::pilots_evidence() const
     return d_gains.front() < d_gains.back() ? total - gain_rise_cost : total;
 }
 
-/// The mean square error that slips of the phase and faults add to each symbol.
-std::vector<double> frame_fit::doubts() const
+damage_odds frame_fit::damage(const band_edges& edges) const
 {
     damage_odds odds(d_format.symbols);
     consider_lost_samples(odds);
-    consider_carrier_steps(odds);
-    const std::vector<double>& powers = d_spectrum.powers();
-    std::vector<double> errors = d_path.slips;
-    for (size_t symbol = 0; symbol < errors.size(); ++symbol) {
-        errors[symbol] += 2 * std::max(odds[symbol] - 0.005, 0.0);
-        if (d_segments[symbol] == 1 || d_segments[symbol] == 2) {
-            errors[symbol] += gain_step_error(powers.front(), powers[symbol], powers.back());
-        }
+    consider_carrier_steps(odds, edges);
+    return odds;
+}
+
+/// For each symbol, the log-likelihood of stripped data so many bins from the line, with a phase
+/// like that of the symbols after it but for the `bend`.
+std::vector<double>
+frame_fit::steady_evidence(std::ptrdiff_t bins, double snr, const std::vector<cfloat>& bend) const
+{
+    constexpr double wander = 0.2;
+    std::vector<double> evidence(d_format.symbols);
+    const double scale = 2 * std::sqrt(snr);
+    cdouble later; // a von Mises distribution of the phase
+    double size = 0;
+    for (size_t symbol = evidence.size(); symbol-- > 0;) {
+        later += scale * cdouble(conj_times(bend[symbol], stripped(symbol, d_line[symbol] + bins)));
+        const double grown = std::sqrt(std::norm(later));
+        evidence[symbol] = log_bessel(grown) - log_bessel(size) - snr;
+        later /= 1 + wander * grown;
+        size = grown / (1 + wander * grown);
     }
-    return errors;
+    return evidence;
 }
 
 void frame_fit::consider_lost_samples(damage_odds& odds) const
 {
-    // More than a prefix has leave noise.
+    std::vector<double> of_prefixes(d_format.symbols);
+    for (size_t symbol = 0; symbol < of_prefixes.size(); ++symbol) {
+        of_prefixes[symbol] = prefix_evidence(symbol);
+    }
+    // The loss of more than a prefix leaves noise.
     const double clear =
         0.08 * square(d_format.point_spacing()) * static_cast<double>(d_spectrum.used_count());
     odds.consider([&](size_t symbol) {
         // A symbol may have more noise than the others, so long as its points stay apart.
         const symbol_sums& sums = d_sums[symbol];
         return -(sums.error < clear ? std::max(sums.evidence, 0.0) : sums.evidence) -
-               prefix_evidence(symbol);
+               of_prefixes[symbol];
     });
 
     // A few move the stripped data from its bin to an earlier one. Such a symbol keeps only its
@@ -539,16 +584,25 @@ void frame_fit::consider_lost_samples(damage_odds& odds) const
     odds.consider(
         [&](size_t symbol) { return symbol < d_format.pilot_symbols ? 0 : -in_place[symbol]; });
     const double snr = std::max(d_stripped_snr, 2.0); // a fit to the wrong bin finds little
-    const auto consider_move = [&](std::ptrdiff_t bins) {
+    std::vector<cfloat> bend;
+    bend.reserve(d_format.symbols);
+    for (const double phase : d_path.bend) {
+        bend.push_back(std::polar(1.0F, static_cast<float>(d_format.scheme.symmetry() * phase)));
+    }
+    const std::vector<double> unmoved = steady_evidence(0, snr, bend);
+    const auto consider_move = [&](std::ptrdiff_t bins, double lost_share) {
+        const std::vector<double> moved = steady_evidence(bins, snr, bend);
         odds.consider([&](size_t symbol) {
-            const double power = std::norm(stripped(symbol, d_line[symbol] + bins));
-            return log_bessel(2 * std::sqrt(snr * power)) - snr - in_place[symbol];
+            return moved[symbol] - unmoved[symbol] -
+                   std::max(d_sums[symbol].evidence - of_rings, 0.0) -
+                   lost_share * of_prefixes[symbol];
         });
     };
     for (size_t lost = 1; lost <= std::min<size_t>(d_format.prefix, 9); ++lost) {
-        consider_move(-std::lround(static_cast<double>(lost) / d_bin_width));
+        consider_move(-std::lround(static_cast<double>(lost) / d_bin_width),
+                      static_cast<double>(lost) / static_cast<double>(d_format.prefix));
     }
-    consider_move(strongest_other_bin());
+    consider_move(strongest_other_bin(), 0);
 }
 
 /// Counted from the line, and beyond its lobe.
@@ -569,39 +623,58 @@ std::ptrdiff_t frame_fit::strongest_other_bin() const
     return std::max_element(powers.begin() + lobe, powers.end() - lobe) - powers.begin();
 }
 
-void frame_fit::consider_carrier_steps(damage_odds& odds) const
+void frame_fit::consider_carrier_steps(damage_odds& odds, const band_edges& edges) const
 {
     // One that turns the constellation into itself shows in the prefixes.
-    const size_t symbols = d_format.symbols;
-    std::vector<double> steps(symbols);
-    std::vector<cdouble> turned(symbols);
-    for (size_t symbol = 0; symbol < symbols; ++symbol) {
-        const size_t before = std::max<size_t>(symbol, 1) - 1;
-        const size_t after = std::min(symbol + 1, symbols - 1);
-        steps[symbol] =
-            (d_path.phases[after] - d_path.phases[before]) / static_cast<double>(after - before);
+    std::vector<double> steps(d_format.symbols);
+    std::vector<cdouble> turned(d_format.symbols);
+    for (size_t symbol = 0; symbol < turned.size(); ++symbol) {
+        steps[symbol] = step_at(d_path.phases, symbol);
         turned[symbol] = d_spectrum.prefix_clue(symbol) * std::polar(1.0, -steps[symbol]);
+    }
+    if (d_found.noise < 0.1) { // or a few samples say too little
+        const std::vector<double> jumps = d_spectrum.jump_evidence(steps);
+        odds.consider_break([&](size_t symbol) { return jumps[symbol] - 1; });
     }
     for (const double turns : { -0.42, -0.25, -0.13, 0.13, 0.25, 0.42 }) {
         const cdouble change = std::polar(1.0, turns * full_turn) - 1.0;
         odds.consider([&](size_t symbol) { return (turned[symbol] * change).real(); });
     }
-    // One of whole subcarriers shows at the band's edges, and turns the phase during each prefix.
-    // Both must agree, as a weak user's guard band can be as strong as its band.
-    const double sector = full_turn / d_format.scheme.symmetry();
-    const double per_shift =
-        full_turn * static_cast<double>(d_format.prefix) / static_cast<double>(d_format.fft_size);
-    const auto misfit = [&](double step) { return square(std::remainder(step, sector)) / 0.05; };
-    for (const int shift : { -2, -1, 1, 2 }) {
-        if (misfit(shift * per_shift) > 2.5) {
-            odds.consider([&](size_t symbol) {
-                const double of_phase =
-                    misfit(steps[symbol]) - misfit(steps[symbol] - shift * per_shift);
-                return std::min(of_phase, 0.0) +
-                       std::min(d_spectrum.shift_evidence(symbol, shift), 2.0);
-            });
+    // One of whole subcarriers shows at the band's edges.
+    for (int shift = -edges.reach(); shift <= edges.reach(); ++shift) {
+        if (shift != 0) {
+            odds.consider([&](size_t symbol) { return edges.shift_evidence(symbol, shift); });
         }
     }
+}
+
+/// PSK can pass for one ring of QAM, and BPSK for two points of anything.
+bool frame_fit::has_another_modulation() const
+{
+    double count = 0;
+    double powers = 0;
+    double power_squares = 0;
+    double improper = 0;
+    for (size_t symbol = d_format.pilot_symbols; symbol < d_format.symbols; ++symbol) {
+        cfloat squares;
+        for (size_t column = 0; column <= 2 * d_format.dc; ++column) {
+            const cfloat z = d_spectrum.used()[column] * d_z[d_row_starts[symbol] + column];
+            squares += conj_times(std::conj(z), z);
+            powers += std::norm(z);
+            power_squares += square(std::norm(z));
+        }
+        improper += std::norm(squares);
+        count += static_cast<double>(d_spectrum.used_count());
+    }
+    if (count < 100) {
+        return false; // chance could explain either
+    }
+    // The variance of QAM's power is at least 0.32 of its mean's square.
+    const bool has_one_ring = power_squares * count < 1.18 * square(powers);
+    const auto per_symbol = static_cast<double>(d_spectrum.used_count());
+    const bool is_real = improper * count > 0.5 * square(powers) * per_symbol;
+    const int bits = static_cast<int>(d_format.scheme.bits_per_symbol());
+    return (bits > 3 && has_one_ring) || (bits > 1 && is_real);
 }
 
 /// After the loss of whole symbols, nothing is amiss but that the next frame starts within this.
@@ -648,10 +721,29 @@ std::vector<double> frame_fit::column_variances() const
 
 bool frame_fit::deliver(std::vector<cfloat>& symbols, std::vector<float>& variances) const
 {
-    const std::vector<double> errors = doubts();
-    const auto is_sound = [](double error) { return error < most_doubt; };
-    if (!std::all_of(errors.begin(), errors.end(), is_sound) || pilots_recur()) {
+    std::vector<symbol_view> views(d_format.symbols);
+    for (size_t symbol = 0; symbol < views.size(); ++symbol) {
+        views[symbol] = view(symbol);
+    }
+    const band_edges edges(d_format, views, d_found.noise);
+    if (edges.other_grid_evidence() > other_grid_evidence || has_another_modulation() ||
+        pilots_recur()) {
         return false;
+    }
+    const damage_odds odds = damage(edges);
+    const std::vector<double>& powers = d_spectrum.powers();
+    std::vector<double> errors(d_format.symbols);
+    for (size_t symbol = 0; symbol < errors.size(); ++symbol) {
+        const bool may_hold_step = d_segments[symbol] == 1 || d_segments[symbol] == 2;
+        const double of_gain =
+            may_hold_step ? gain_step_error(powers.front(), powers[symbol], powers.back()) : 0;
+        const double of_faults = d_path.slips[symbol] + 2 * odds[symbol];
+        if (!(of_faults + of_gain < most_doubt)) {
+            return false;
+        }
+        errors[symbol] =
+            of_gain + std::max(d_path.slips[symbol],
+                               caution(odds[symbol] + d_path.slips[symbol], d_found.noise));
     }
     const auto count = static_cast<double>(d_spectrum.used_count());
     const double timing = d_found.position.variance * mean_square_number() *

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/ofdm/band_edges.h"
 #include "dsp/ofdm/damage.h"
 #include "dsp/ofdm/frame_spectrum.h"
 #include "dsp/ofdm/phase_path.h"
@@ -21,6 +22,8 @@ public:
 
     const track& found() const { return d_found; }
     const oscillator_odds& odds() const { return d_path.odds; }
+    /// The variance of the phase's moves from one symbol to the next, by the data or the prefixes.
+    double wander() const;
     /// Whether the guess of the carrier or the DC was so far off that it adds to the noise.
     bool wants_another_spectrum() const;
 
@@ -54,9 +57,12 @@ private:
     cfloat stripped(size_t symbol, std::ptrdiff_t bin) const;
     double stripped_evidence() const;
     double prefix_evidence(size_t symbol) const;
-    std::vector<double> doubts() const;
+    damage_odds damage(const band_edges& edges) const;
     void consider_lost_samples(damage_odds& odds) const;
-    void consider_carrier_steps(damage_odds& odds) const;
+    std::vector<double>
+    steady_evidence(std::ptrdiff_t bins, double snr, const std::vector<cfloat>& bend) const;
+    void consider_carrier_steps(damage_odds& odds, const band_edges& edges) const;
+    bool has_another_modulation() const;
     std::ptrdiff_t strongest_other_bin() const;
     double most_stripped_snr(double noise) const;
     bool pilots_recur() const;

@@ -20,8 +20,8 @@ frame_spectrum::frame_spectrum(const frame_format& format)
                                                       counting(0, format.fft_size),
                                                       counting(format.number(0), format.fft_size))),
       d_windows(format.symbols), d_correlations(format.symbols), d_pairs(format.symbols),
-      d_rows(format.symbols * format.fft_size + format.columns), d_bin_powers(format.fft_size),
-      d_used(format.columns), d_powers(format.symbols)
+      d_prefixes(format.symbols), d_rows(format.symbols * format.fft_size + format.columns),
+      d_bin_powers(format.fft_size), d_used(format.columns), d_powers(format.symbols)
 {
 }
 
@@ -167,6 +167,7 @@ cdouble frame_spectrum::correlate_prefixes(const track& where)
         const float own = std::max(energy / 2 - count * tones_power, std::sqrt(std::norm(sum)));
         d_correlations[symbol] = sum / (1.0001F * own + 1e-20F);
         d_pairs[symbol] = end - first;
+        d_prefixes[symbol] = first;
         total += d_correlations[symbol] * static_cast<double>(end - first);
         pairs += end - first;
     }
@@ -184,6 +185,46 @@ cdouble frame_spectrum::prefix_clue(size_t symbol) const
     const double information =
         2 * prefix_samples(symbol) * d_usual_correlation / (1 - square(d_usual_correlation));
     return d_correlations[symbol] * information / (1 + phase_noise_allowance * information);
+}
+
+std::vector<double> frame_spectrum::jump_evidence(const std::vector<double>& steps) const
+{
+    // Echoes spoil a prefix's first samples most, so each place has a noise of its own.
+    const size_t prefix = d_format.prefix;
+    std::vector<cfloat> products(steps.size() * prefix);
+    std::vector<double> misfits(prefix, 1e-3);
+    for (size_t symbol = 0; symbol < steps.size(); ++symbol) {
+        const cfloat back = std::polar(1.0F, static_cast<float>(steps[symbol]));
+        for (size_t at = 0; at < d_pairs[symbol]; ++at) {
+            const cfloat early = d_mixed[d_prefixes[symbol] + at];
+            const cfloat late =
+                conj_times(back, d_mixed[d_prefixes[symbol] + at + d_format.fft_size]);
+            products[symbol * prefix + at] = conj_times(early, late);
+            misfits[at] += std::norm(late - early);
+        }
+    }
+    std::vector<double> evidence(steps.size());
+    std::vector<double> ratios(prefix); // of the misfit without the jump to that with it
+    for (size_t symbol = 0; symbol < steps.size(); ++symbol) {
+        double best = 1;
+        for (const cfloat change : { cfloat(1, 1), cfloat(1, -1), cfloat(2, 0) }) {
+            for (size_t at = 0; at < prefix; ++at) {
+                const double more = 2 * conj_times(change, products[symbol * prefix + at]).real();
+                ratios[at] = misfits[at] / std::max(misfits[at] + more, 1e-3 * misfits[at]);
+            }
+            // A jump before the frame's first window or after its last does no harm.
+            double leading = symbol == 0 ? 0 : 1;
+            double trailing = symbol + 1 == steps.size() ? 0 : 1;
+            for (size_t at = 0; at < prefix; ++at) {
+                leading *= ratios[at];
+                trailing *= ratios[prefix - 1 - at];
+                best = std::max({ best, leading, trailing });
+            }
+        }
+        // Neighbouring samples share their echoes, and count for less.
+        evidence[symbol] = 0.7 * static_cast<double>(steps.size() - 1) * std::log(best);
+    }
+    return evidence;
 }
 
 void frame_spectrum::measure_powers()
@@ -258,22 +299,6 @@ double frame_spectrum::shift_evidence() const
             { best, up - power(d_format.dc + shift), down - power(size + d_format.dc - shift) });
     }
     return best * static_cast<double>(d_format.symbols);
-}
-
-double frame_spectrum::shift_evidence(size_t symbol, int shift) const
-{
-    const auto size = static_cast<int>(d_format.fft_size);
-    const auto edge = static_cast<int>(d_format.dc);
-    const auto power = [&](int number) {
-        const int column = edge + (shift < 0 ? -number : number);
-        return std::min(std::norm(row(symbol)[(column + size) % size]) / d_powers[symbol], 2.0);
-    };
-    double gained = power(0) - power(std::abs(shift));
-    for (int step = 1; step <= std::abs(shift); ++step) {
-        gained += power(edge + step) - power(step - 1 - edge);
-    }
-    // The quieter the receiver, the emptier is the guard band.
-    return gained * 3 * square(d_usual_correlation);
 }
 
 } // namespace gr::onebit::dsp::ofdm

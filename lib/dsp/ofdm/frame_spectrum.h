@@ -50,11 +50,13 @@ public:
     /// The size of the coefficients' mean, limited to what echoes cannot spoil.
     double usual_correlation() const { return d_usual_correlation; }
 
+    /// For each symbol, the log-likelihood that the phase jumps by quarter turns in its prefix or
+    /// in the end that repeats it. `steps` are how far the phase moves during each otherwise.
+    std::vector<double> jump_evidence(const std::vector<double>& steps) const;
+
     const moments& sample_moments() const { return d_moments; }
     /// The log-likelihood that the band lies whole subcarriers away, over that of its place.
     double shift_evidence() const;
-    /// The same for one symbol, and one small shift.
-    double shift_evidence(size_t symbol, int shift) const;
 
 private:
     /// Where a symbol's prefix starts in d_mixed.
@@ -77,7 +79,8 @@ private:
     std::vector<size_t> d_windows; ///< where each symbol's starts in d_mixed
     cdouble d_tones; ///< their conj(x[n]) x[n + fft_size] in the samples before the mixer
     std::vector<cdouble> d_correlations;
-    std::vector<size_t> d_pairs; ///< in each of those
+    std::vector<size_t> d_pairs;    ///< in each of those
+    std::vector<size_t> d_prefixes; ///< where each starts in d_mixed
     double d_usual_correlation = 0;
 
     std::vector<cfloat> d_rows;      ///< [symbols][fft_size]: the band, then the guard band

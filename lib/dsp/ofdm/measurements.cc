@@ -2,6 +2,7 @@
 #include "dsp/ofdm/measurements.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 
@@ -246,6 +247,29 @@ ofdm::symbol_sums decide(const ofdm::frame_format& format,
     });
 }
 
+template <class Points>
+void weigh_among(const cfloat* z, size_t count, double noise, float* likelihoods)
+{
+    const vec on_grid = splat(static_cast<float>(1 / noise) * Points::unit * Points::unit);
+    const vec offset = splat(static_cast<float>(std::log(noise)) + Points::bits * ln_2);
+    for (size_t at = 0; at < count; at += lanes) {
+        const cvec scaled = splat(1 / Points::unit) * load_samples(z + at, count - at);
+        const vec likelihood =
+            log_evidence<Points>(scaled, on_grid, Points::weigh(scaled, on_grid));
+        std::array<float, lanes> whole;
+        store_floats(likelihood - offset, whole.data());
+        std::copy_n(whole.begin(), std::min(lanes, count - at), likelihoods + at);
+    }
+}
+
+void weigh_points(
+    const constellation& scheme, const cfloat* z, size_t count, double noise, float* likelihoods)
+{
+    with_points(scheme, [&](auto points) HWY_ATTR {
+        weigh_among<decltype(points)>(z, count, noise, likelihoods);
+    });
+}
+
 } // namespace
 } // namespace gr::onebit::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -293,6 +317,15 @@ cdouble match_pilots(const frame_format& format, const symbol_view& view)
 double strip_data(const frame_format& format, const symbol_view& view, cfloat* terms)
 {
     return for_target(format.scheme.target(), ONEBIT_VERSIONS(strip))(format, view, terms);
+}
+
+std::vector<float>
+point_likelihoods(const frame_format& format, const std::vector<cfloat>& z, double noise)
+{
+    std::vector<float> likelihoods(z.size());
+    for_target(format.scheme.target(), ONEBIT_VERSIONS(weigh_points))(
+        format.scheme, z.data(), z.size(), noise, likelihoods.data());
+    return likelihoods;
 }
 
 symbol_sums decide_softly(const frame_format& format,

@@ -78,6 +78,10 @@ struct symbol_sums {
     double pilots = 0;      ///< the pilots' log-likelihood, over that of data in their places
 };
 
+/// The log-density of each z, if it is one of the points in noise, over 1 / pi.
+std::vector<float>
+point_likelihoods(const frame_format& format, const std::vector<cfloat>& z, double noise);
+
 /// Each is [columns].
 struct soft_decisions {
     cfloat* z;

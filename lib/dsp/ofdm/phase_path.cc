@@ -7,9 +7,13 @@
 namespace gr::onebit::dsp::ofdm {
 namespace {
 
-/// At a spacing of 15 kHz, linewidths of about 1, 20, 120 and 600 Hz.
-constexpr std::array wanders{ 0.0003, 0.007, 0.04, 0.2 };
+/// At a spacing of 15 kHz, linewidths of about 1, 20, 120, 600 and 2,000 Hz.
+constexpr std::array wanders{ 0.0003, 0.007, 0.04, 0.2, 0.7 };
 constexpr float jump_chance = 1e-7F; // to each state
+
+// In nats
+constexpr double least_corner_evidence = 3.5;
+constexpr double bend_cost = 7;
 
 /// Sharper clues would fall between the states.
 cdouble limited(cdouble clue, double most)
@@ -43,6 +47,13 @@ std::array<float, Count> times(std::array<float, Count> a, const std::array<floa
 }
 
 } // namespace
+
+double step_at(const std::vector<double>& phases, size_t symbol)
+{
+    const size_t before = std::max<size_t>(symbol, 1) - 1;
+    const size_t after = std::min(symbol + 1, phases.size() - 1);
+    return (phases[after] - phases[before]) / static_cast<double>(after - before);
+}
 
 phase_unwrapper::phase_unwrapper(int symmetry) : d_symmetry(static_cast<size_t>(symmetry))
 {
@@ -97,6 +108,7 @@ void phase_unwrapper::weigh(const std::vector<phase_clue>& clues, double step)
 /// Each prefix tells of half the move into its symbol, and half the move out of it.
 void phase_unwrapper::weigh_moves(const std::vector<phase_clue>& clues)
 {
+    d_moves_are_bent = false;
     for (size_t symbol = 1; symbol < clues.size(); ++symbol) {
         const cfloat clue(limited((clues[symbol - 1].prefix + clues[symbol].prefix) / 2.0, 30));
         const float peak = std::sqrt(std::norm(clue));
@@ -147,14 +159,10 @@ double phase_unwrapper::forward(size_t level)
     return score;
 }
 
-unwrapped_phases phase_unwrapper::unwrap(const std::vector<phase_clue>& clues,
-                                         double step_variance,
-                                         const oscillator_odds& odds)
+std::vector<phase_unwrapper::hypothesis> phase_unwrapper::straight_paths(
+    const std::vector<phase_clue>& clues, double step_variance, const oscillator_odds& odds)
 {
     const size_t symbols = clues.size();
-    d_likelihoods.resize(symbols);
-    d_forward.resize(symbols);
-    d_move_likelihoods.resize(symbols);
     weigh_moves(clues);
     const double deviation = std::sqrt(step_variance);
     const double spacing = std::max(0.04, 0.8 * deviation);
@@ -165,18 +173,126 @@ unwrapped_phases phase_unwrapper::unwrap(const std::vector<phase_clue>& clues,
         all_steps += std::exp(step_prior(index));
     }
     std::vector<hypothesis> all;
+    double best = -HUGE_VAL;
     for (int index = -reach; index <= reach; ++index) {
         const double step = index * spacing;
         weigh(clues, step);
         for (size_t level = 0; level < wanders.size(); ++level) {
             // Where phase noise hides the step, one hypothesis stands for them all.
             const bool hides_step = wanders[level] > static_cast<double>(symbols) * step_variance;
-            if (index == 0 || !hides_step) {
+            // The last level is costly, and explains nothing unless the one before it does.
+            const bool is_needless = level + 1 == wanders.size() && !all.empty() &&
+                                     all.back().score - odds[level - 1] + odds[level] < best - 4;
+            if ((index == 0 || !hides_step) && !is_needless) {
                 const double prior = hides_step ? std::log(all_steps) : step_prior(index);
-                all.push_back({ step, level, odds[level] + prior + forward(level) });
+                all.push_back({ step, level, odds[level] + prior + forward(level), {} });
+                best = std::max(best, all.back().score);
             }
         }
     }
+    return all;
+}
+
+/// Fits a line without phase noise to the symbols before each one, and another to the rest.
+phase_unwrapper::corner
+phase_unwrapper::likeliest_corner(const std::vector<phase_clue>& clues) const
+{
+    const size_t symbols = clues.size();
+    struct line {
+        float score = 0;
+        double step = 0;
+    };
+    const size_t sector = states / d_symmetry;
+    float level = 0;
+    const auto best_lines = [&](bool back) {
+        std::vector<line> lines(symbols + 1); // through so many symbols
+        std::array<cfloat, states> data{};
+        cfloat prefixes;
+        for (size_t count = 1; count <= symbols; ++count) {
+            const size_t symbol = back ? symbols - count : count - 1;
+            const cfloat clue(limited(clues[symbol].data, 24));
+            prefixes += cfloat(clues[symbol].prefix);
+            // The data is the same for steps a sector apart, and only the prefixes choose one.
+            const auto aim =
+                static_cast<size_t>(std::lround((std::arg(prefixes) / full_turn + 1) * states)) +
+                states - sector / 2;
+            float best = -HUGE_VALF;
+            size_t best_step = 0;
+            for (size_t step = aim; step < aim + sector; ++step) {
+                cfloat& sum = data[step & (sector - 1)];
+                sum += conj_times(d_circle[step * d_symmetry * symbol % states], clue);
+                const float score = std::sqrt(std::norm(sum)) +
+                                    conj_times(d_circle[step % states], prefixes).real();
+                best_step = score > best ? step : best_step;
+                best = std::max(best, score);
+            }
+            level = std::sqrt(std::norm(data[0])) + prefixes.real();
+            const double turns = static_cast<double>(best_step) / states;
+            lines[count] = { best, full_turn * (turns - std::floor(turns + 0.5)) };
+        }
+        return lines;
+    };
+    const std::vector<line> before = best_lines(false);
+    const std::vector<line> after = best_lines(true);
+    corner found;
+    for (size_t symbol = 1; symbol < symbols; ++symbol) {
+        const line& rest = after[symbols - symbol];
+        const double evidence = before[symbol].score + rest.score - level;
+        if (evidence > found.evidence) {
+            found = { symbol, before[symbol].step, rest.step, evidence };
+        }
+    }
+    return found;
+}
+
+void phase_unwrapper::weigh_bent(std::vector<phase_clue> clues, const std::vector<double>& bend)
+{
+    for (size_t symbol = 0; symbol < clues.size(); ++symbol) {
+        clues[symbol].data *= std::polar(1.0, -static_cast<double>(d_symmetry) * bend[symbol]);
+        clues[symbol].pilots *= std::polar(1.0, -bend[symbol]);
+        clues[symbol].prefix *= std::polar(1.0, -step_at(bend, symbol));
+    }
+    weigh_moves(clues);
+    weigh(clues, 0);
+    d_moves_are_bent = true;
+}
+
+/// Where exactly the carrier changed decides how the constellation is turned after it.
+void phase_unwrapper::add_bent_paths(const std::vector<phase_clue>& clues,
+                                     const oscillator_odds& odds,
+                                     std::vector<hypothesis>& all)
+{
+    const corner found = likeliest_corner(clues);
+    if (found.evidence < least_corner_evidence ||
+        std::max(std::abs(found.before), std::abs(found.after)) < 0.15) {
+        return;
+    }
+    const double prior = std::max(odds[0], odds[1]) - bend_cost;
+    for (int halves = -5; halves <= 3; ++halves) {
+        const double time = static_cast<double>(found.symbol) + halves / 2.0;
+        if (time < -0.5 || time > static_cast<double>(clues.size() - 1)) {
+            continue;
+        }
+        std::vector<double> bend(clues.size());
+        for (size_t symbol = 0; symbol < bend.size(); ++symbol) {
+            const double since = static_cast<double>(symbol) - time;
+            bend[symbol] = since * (since < 0 ? found.before : found.after);
+        }
+        weigh_bent(clues, bend);
+        all.push_back({ 0, 1, prior + forward(1), std::move(bend) });
+    }
+}
+
+unwrapped_phases phase_unwrapper::unwrap(const std::vector<phase_clue>& clues,
+                                         double step_variance,
+                                         const oscillator_odds& odds)
+{
+    const size_t symbols = clues.size();
+    d_likelihoods.resize(symbols);
+    d_forward.resize(symbols);
+    d_move_likelihoods.resize(symbols);
+    std::vector<hypothesis> all = straight_paths(clues, step_variance, odds);
+    add_bent_paths(clues, odds, all);
     std::stable_sort(all.begin(), all.end(), [](auto& a, auto& b) { return a.score > b.score; });
 
     // The means of exp(j phase) and exp(j symmetry phase), over the likeliest hypotheses
@@ -187,15 +303,22 @@ unwrapped_phases phase_unwrapper::unwrap(const std::vector<phase_clue>& clues,
     double total = 0;
     double log_wander = 0;
     for (size_t rank = 0; rank < all.size(); ++rank) {
-        const auto [step, level, score] = all[rank];
+        const auto& [step, level, score, bend] = all[rank];
         const double weight = std::exp(score - all[0].score);
         chances[level] += weight;
-        if (rank >= 4 || weight < 0.05) {
+        if (rank >= 8 || weight < 0.03) {
             continue;
         }
         total += weight;
         log_wander += weight * std::log(wanders[level]);
-        weigh(clues, step);
+        if (bend.empty()) {
+            if (d_moves_are_bent) {
+                weigh_moves(clues);
+            }
+            weigh(clues, step);
+        } else {
+            weigh_bent(clues, bend);
+        }
         forward(level);
         distribution backward;
         backward.fill(1);
@@ -208,7 +331,7 @@ unwrapped_phases phase_unwrapper::unwrap(const std::vector<phase_clue>& clues,
                 first += posterior[state] * d_circle[state];
                 higher += posterior[state] * d_circle[state * d_symmetry % states];
             }
-            const double turned = step * static_cast<double>(symbol);
+            const double turned = bend.empty() ? step * static_cast<double>(symbol) : bend[symbol];
             plain[symbol] += cdouble(first) * std::polar(weight, turned);
             stripped[symbol] += cdouble(higher) * std::polar(weight, order * turned);
             backward = times(backward, d_likelihoods[symbol]);
@@ -217,11 +340,12 @@ unwrapped_phases phase_unwrapper::unwrap(const std::vector<phase_clue>& clues,
         }
     }
 
-    unwrapped_phases found{ {}, {}, std::exp(log_wander / total), {} };
+    unwrapped_phases found{ {}, all[0].bend, {}, std::exp(log_wander / total), {} };
+    found.bend.resize(symbols);
     double phase = 0;
     for (size_t symbol = 0; symbol < symbols; ++symbol) {
-        phase += std::remainder(std::arg(plain[symbol]) - phase, full_turn);
-        found.phases.push_back(phase);
+        phase += std::remainder(std::arg(plain[symbol]) - found.bend[symbol] - phase, full_turn);
+        found.phases.push_back(phase + found.bend[symbol]);
         // For a Gaussian, both means give the same variance. Slips shorten only the first.
         const double variance = -std::log(std::norm(plain[symbol] / total) + 1e-30);
         const double within =

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
 // The common phase of each OFDM symbol in a frame. From one to the next it moves by a constant
-// step, which is what remains of the carrier offset, and by Wiener phase noise. All are in radians.
+// step, which is what remains of the carrier offset, and by Wiener phase noise. A change of the
+// carrier bends that line. All are in radians.
 #pragma once
 
 #include "dsp/ofdm/frame_format.h"
@@ -18,16 +19,21 @@ struct phase_clue {
     cdouble prefix;
 };
 
-/// The log-probabilities, up to a constant, that the oscillator is quiet, cheap, poor or jumping.
-using oscillator_odds = std::array<double, 4>;
+/// The log-probabilities, up to a constant, that the oscillator is quiet, cheap, poor, bad or
+/// useless.
+using oscillator_odds = std::array<double, 5>;
 
 struct unwrapped_phases {
     std::vector<double> phases;
+    std::vector<double> bend; ///< the part of those that a change of the carrier explains
     /// The mean square error that a wrong turn of the constellation adds to each symbol.
     std::vector<double> slips;
     double wander;        ///< the phase noise's variance for each symbol
     oscillator_odds odds; ///< given this frame too
 };
+
+/// How far the phase moves during a symbol.
+double step_at(const std::vector<double>& phases, size_t symbol);
 
 /// The data gives each phase only up to the constellation's symmetry, and pilots open the frame.
 /// The forward-backward algorithm on a grid of phases carries their choice through it.
@@ -42,7 +48,7 @@ public:
 
 private:
     static constexpr size_t states = 64;
-    static constexpr size_t widest_move = 14;
+    static constexpr size_t widest_move = 20;
     using distribution = std::array<float, states>;
     using moves = std::array<float, 2 * widest_move + 1>; ///< from the farthest back
 
@@ -50,7 +56,25 @@ private:
         double step;
         size_t level;
         double score;
+        std::vector<double> bend; ///< empty for none
     };
+
+    /// A line whose step changes before a symbol.
+    struct corner {
+        size_t symbol = 0;
+        double before = 0;
+        double after = 0;
+        double evidence = 0; ///< over a step of 0 throughout
+    };
+
+    std::vector<hypothesis> straight_paths(const std::vector<phase_clue>& clues,
+                                           double step_variance,
+                                           const oscillator_odds& odds);
+    void add_bent_paths(const std::vector<phase_clue>& clues,
+                        const oscillator_odds& odds,
+                        std::vector<hypothesis>& all);
+    corner likeliest_corner(const std::vector<phase_clue>& clues) const;
+    void weigh_bent(std::vector<phase_clue> clues, const std::vector<double>& bend);
 
     void weigh(const std::vector<phase_clue>& clues, double step);
     void weigh_moves(const std::vector<phase_clue>& clues);
@@ -60,10 +84,11 @@ private:
 
     size_t d_symmetry;
     std::array<cfloat, states> d_circle;
-    std::array<std::vector<float>, 4> d_kernels; ///< from the centre outwards
+    std::array<std::vector<float>, 5> d_kernels; ///< from the centre outwards
     std::vector<distribution> d_likelihoods;     ///< of each symbol
     std::vector<moves> d_move_likelihoods;       ///< into each symbol
     std::vector<distribution> d_forward;
+    bool d_moves_are_bent = false;
 };
 
 struct smoothed_phases {

@@ -31,6 +31,10 @@ constexpr double clock_wander = 0.2e-6;
 constexpr double position_wander = 0.03; // of one over the bandwidth
 constexpr double oscillator_memory = 0.95;
 constexpr double impropriety_memory = 1000; // frames
+constexpr double wander_memory = 16;
+
+/// With more phase noise for each symbol, some slips of the phase look like none.
+constexpr double most_wander = 0.14;
 
 void append(const found_frames& more, found_frames& out)
 {
@@ -218,7 +222,7 @@ synchronizer::read(track guess, std::int64_t end, origin from, found_frames& out
         guess.carrier.mean = d_fit.found().carrier.mean;
         guess.dc.mean = d_fit.found().dc.mean;
     }
-    if (!d_fit.deliver(out.symbols, out.variances)) {
+    if (!phase_can_be_followed(d_fit.wander()) || !d_fit.deliver(out.symbols, out.variances)) {
         return {};
     }
     track found = d_fit.found();
@@ -231,6 +235,14 @@ synchronizer::read(track guess, std::int64_t end, origin from, found_frames& out
     d_impropriety +=
         (d_spectrum.sample_moments().impropriety - d_impropriety) / d_impropriety_frames;
     return found;
+}
+
+/// One frame says too little of the oscillator, so those before it count, withheld or not.
+bool synchronizer::phase_can_be_followed(double wander)
+{
+    d_wander_frames = std::min(d_wander_frames + 1, wander_memory);
+    d_wander += (std::min(wander, 2 * most_wander) - d_wander) / d_wander_frames;
+    return d_wander < most_wander || wander < most_wander / 5;
 }
 
 /// Bursts are whole frames, so the first symbol after a pause or a frame's end opens one.

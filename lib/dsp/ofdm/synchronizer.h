@@ -54,6 +54,7 @@ private:
     bool read_candidate(const track& candidate, std::int64_t end, found_frames& out);
     void read_before(const track& found, size_t frames, found_frames& out);
     std::optional<track> read(track guess, std::int64_t end, origin from, found_frames& out);
+    bool phase_can_be_followed(double wander);
     bool follows_silence(const track& where) const;
     belief<cdouble> dc_before(const track& where) const;
     void follow(track found);
@@ -84,7 +85,9 @@ private:
     size_t d_readings = 0;
 
     // What frames have shown of the radio
-    oscillator_odds d_oscillator{ 0, 0, -2, -6 };
+    oscillator_odds d_oscillator{ 0, 0, -2, -6, -8 };
+    double d_wander = 0; ///< the mean of the recent frames' phase noise
+    double d_wander_frames = 0;
     cdouble d_impropriety;
     double d_impropriety_frames = 0;
 };
