@@ -71,15 +71,32 @@ double band_edges::shift_evidence(size_t symbol, int shift) const
     return filled + std::min(emptied, filled - 0.5);
 }
 
+double band_edges::mean_power(int landmark, int offset) const
+{
+    double energy = 1e-9;
+    for (size_t symbol = 0; symbol < d_symbols; ++symbol) {
+        energy += std::norm(d_z[index(symbol, landmark, offset)]);
+    }
+    return energy / static_cast<double>(d_symbols);
+}
+
+bool band_edges::is_narrower() const
+{
+    double low = 0;
+    double high = 0;
+    for (int inwards = 0; inwards < d_reach; ++inwards) {
+        low += mean_power(-1, inwards);
+        high += mean_power(1, -inwards);
+    }
+    const bool is_beyond_chance = d_symbols * static_cast<size_t>(d_reach) >= 32;
+    return is_beyond_chance && std::min(low, high) < 0.35 * d_reach && mean_power(0, 0) > 0.5;
+}
+
 double band_edges::other_grid_evidence() const
 {
     double most = -HUGE_VAL;
     for (int landmark = -std::min(d_reach, 1); landmark <= std::min(d_reach, 1); ++landmark) {
-        float power = 1e-9F;
-        for (size_t symbol = 0; symbol < d_symbols; ++symbol) {
-            power +=
-                std::norm(d_z[index(symbol, landmark, landmark)]) / static_cast<float>(d_symbols);
-        }
+        const auto power = static_cast<float>(mean_power(landmark, landmark));
         const float log_power = std::log(power);
         double total = 0;
         for (size_t symbol = 0; symbol < d_symbols; ++symbol) {

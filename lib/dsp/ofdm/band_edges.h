@@ -19,8 +19,11 @@ public:
     double shift_evidence(size_t symbol, int shift) const;
     /// That DC or a subcarrier next to the band carries data throughout.
     double other_grid_evidence() const;
+    /// Whether one edge is empty and DC is not, as with a narrower band beside our centre.
+    bool is_narrower() const;
 
 private:
+    double mean_power(int landmark, int offset) const;
     /// -1 for the lowest subcarrier, 0 for DC and 1 for the highest.
     size_t index(size_t symbol, int landmark, int offset) const;
 

@@ -46,7 +46,7 @@ double caution(double chance, double noise)
     const double room = std::max(1.1 - noise, 0.0);
     const double alarming = std::clamp(0.005 / noise, 0.01, 0.025);
     return std::max(room * std::clamp(chance / alarming - 0.5, 0.0, 1.0),
-                    2 * std::max(chance - 0.005, 0.0));
+                    2 * std::clamp(chance - 0.005, 0.0, 1.0));
 }
 
 std::optional<size_t> find_gain_step(const std::vector<double>& powers, size_t subcarriers)

@@ -557,10 +557,6 @@ frame_fit::steady_evidence(std::ptrdiff_t bins, double snr, const std::vector<cf
 
 void frame_fit::consider_lost_samples(damage_odds& odds) const
 {
-    std::vector<double> of_prefixes(d_format.symbols);
-    for (size_t symbol = 0; symbol < of_prefixes.size(); ++symbol) {
-        of_prefixes[symbol] = prefix_evidence(symbol);
-    }
     // The loss of more than a prefix leaves noise.
     const double clear =
         0.08 * square(d_format.point_spacing()) * static_cast<double>(d_spectrum.used_count());
@@ -568,7 +564,7 @@ void frame_fit::consider_lost_samples(damage_odds& odds) const
         // A symbol may have more noise than the others, so long as its points stay apart.
         const symbol_sums& sums = d_sums[symbol];
         return -(sums.error < clear ? std::max(sums.evidence, 0.0) : sums.evidence) -
-               of_prefixes[symbol];
+               prefix_evidence(symbol);
     });
 
     // A few move the stripped data from its bin to an earlier one. Such a symbol keeps only its
@@ -590,19 +586,20 @@ void frame_fit::consider_lost_samples(damage_odds& odds) const
         bend.push_back(std::polar(1.0F, static_cast<float>(d_format.scheme.symmetry() * phase)));
     }
     const std::vector<double> unmoved = steady_evidence(0, snr, bend);
-    const auto consider_move = [&](std::ptrdiff_t bins, double lost_share) {
+    const size_t most = std::min<size_t>(d_format.prefix, 9);
+    const std::vector<float> of_prefixes = d_spectrum.early_prefix_evidence(most);
+    // Each small loss, and then whichever larger one is likeliest
+    for (size_t lost = 1; lost <= most + 1; ++lost) {
+        const std::ptrdiff_t bins = lost <= most
+                                        ? -std::lround(static_cast<double>(lost) / d_bin_width)
+                                        : strongest_other_bin();
         const std::vector<double> moved = steady_evidence(bins, snr, bend);
         odds.consider([&](size_t symbol) {
             return moved[symbol] - unmoved[symbol] -
-                   std::max(d_sums[symbol].evidence - of_rings, 0.0) -
-                   lost_share * of_prefixes[symbol];
+                   std::max(d_sums[symbol].evidence - of_rings, 0.0) +
+                   (lost <= most ? of_prefixes[symbol * most + lost - 1] : 0);
         });
-    };
-    for (size_t lost = 1; lost <= std::min<size_t>(d_format.prefix, 9); ++lost) {
-        consider_move(-std::lround(static_cast<double>(lost) / d_bin_width),
-                      static_cast<double>(lost) / static_cast<double>(d_format.prefix));
     }
-    consider_move(strongest_other_bin(), 0);
 }
 
 /// Counted from the line, and beyond its lobe.
@@ -726,8 +723,8 @@ bool frame_fit::deliver(std::vector<cfloat>& symbols, std::vector<float>& varian
         views[symbol] = view(symbol);
     }
     const band_edges edges(d_format, views, d_found.noise);
-    if (edges.other_grid_evidence() > other_grid_evidence || has_another_modulation() ||
-        pilots_recur()) {
+    if (edges.other_grid_evidence() > other_grid_evidence || edges.is_narrower() ||
+        has_another_modulation() || pilots_recur()) {
         return false;
     }
     const damage_odds odds = damage(edges);
@@ -737,7 +734,7 @@ bool frame_fit::deliver(std::vector<cfloat>& symbols, std::vector<float>& varian
         const bool may_hold_step = d_segments[symbol] == 1 || d_segments[symbol] == 2;
         const double of_gain =
             may_hold_step ? gain_step_error(powers.front(), powers[symbol], powers.back()) : 0;
-        const double of_faults = d_path.slips[symbol] + 2 * odds[symbol];
+        const double of_faults = d_path.slips[symbol] + odds[symbol] / 2;
         if (!(of_faults + of_gain < most_doubt)) {
             return false;
         }

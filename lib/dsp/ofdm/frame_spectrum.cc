@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::onebit::dsp::ofdm {
 namespace {
@@ -223,6 +224,40 @@ std::vector<double> frame_spectrum::jump_evidence(const std::vector<double>& ste
         }
         // Neighbouring samples share their echoes, and count for less.
         evidence[symbol] = 0.7 * static_cast<double>(steps.size() - 1) * std::log(best);
+    }
+    return evidence;
+}
+
+std::vector<float> frame_spectrum::early_prefix_evidence(size_t most) const
+{
+    const size_t size = d_format.fft_size;
+    const auto usual = static_cast<float>(d_usual_correlation);
+    const float band = static_cast<float>(2 * d_format.dc) / static_cast<float>(size);
+    const float weight = band * usual / (1 - usual * usual);
+    const float offset = -band * std::log(1 - usual * usual);
+    const double mean_power = std::accumulate(d_powers.begin(), d_powers.end(), 0.0) /
+                              static_cast<double>(d_powers.size());
+    std::vector<float> evidence(d_format.symbols * most);
+    for (size_t symbol = 1; symbol < d_format.symbols; ++symbol) {
+        const auto scale = static_cast<float>(weight * mean_power / d_powers[symbol]);
+        const auto as_prefix = [&](size_t at) {
+            if (at + size >= d_mixed.size()) {
+                return 0.0F;
+            }
+            const cfloat early = d_mixed[at];
+            const cfloat late = d_mixed[at + size];
+            const float energy = std::norm(early) + std::norm(late);
+            return std::clamp(offset +
+                                  scale * (2 * conj_times(early, late).real() - usual * energy),
+                              -2.0F,
+                              2.0F);
+        };
+        float total = 0;
+        for (size_t lost = 1; lost <= most; ++lost) {
+            const size_t gained = d_prefixes[symbol] - lost;
+            total += as_prefix(gained) - as_prefix(gained + d_format.prefix);
+            evidence[symbol * most + lost - 1] = total;
+        }
     }
     return evidence;
 }

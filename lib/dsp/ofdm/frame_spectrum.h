@@ -54,6 +54,9 @@ public:
     /// in the end that repeats it. `steps` are how far the phase moves during each otherwise.
     std::vector<double> jump_evidence(const std::vector<double>& steps) const;
 
+    /// [symbols][most]: the log-likelihood that a prefix comes 1, 2, ... samples early.
+    std::vector<float> early_prefix_evidence(size_t most) const;
+
     const moments& sample_moments() const { return d_moments; }
     /// The log-likelihood that the band lies whole subcarriers away, over that of its place.
     double shift_evidence() const;
