@@ -22,6 +22,7 @@ RADIOS = {
     "cheap": CHEAP_RADIO,
     "DC at 0 dB, IQ 1 dB and 10 degrees": Faults(dc_db=0, iq_gain_db=1, iq_phase_degrees=10),
     "linewidth 100 Hz": Faults(linewidth_hz=100),
+    "linewidth 300 Hz": Faults(linewidth_hz=300),
     "gain steps of 20 dB": Faults(gain_step_db=20, **OFTEN),
     "frequency steps of 2 kHz": Faults(frequency_step_hz=2000, **OFTEN),
     "up to 50 lost samples": Faults(lost_samples=50, **OFTEN),
