@@ -107,17 +107,12 @@ parameters:
   hide: ${ 'part' if csi == 'uplink' else 'all' }
 
 inputs:
-- label: uplink
+- label: in
   domain: stream
   dtype: complex
-  vlen: ${ antennas if vector == 'True' else 1 }
+  vlen: ${ users * antennas * (onebit.OfdmGrid.of(grid).subcarriers if waveform == 'ofdm' else 1) if csi == 'stream' else antennas if vector == 'True' else 1 }
   multiplicity: ${ antennas if vector == 'False' and csi == 'uplink' else 1 }
-  hide: ${ csi != 'uplink' }
-- label: csi
-  domain: stream
-  dtype: complex
-  vlen: ${ users * antennas * (onebit.OfdmGrid.of(grid).subcarriers if waveform == 'ofdm' else 1) }
-  hide: ${ csi != 'stream' }
+  hide: ${ csi == 'messages' }
 - id: pdu
   domain: message
   multiplicity: ${ min(users, 256) }
@@ -177,8 +172,8 @@ documentation: |-
 
   Inputs
     pdu (one for each user, optional): PDUs of 1 to 1500 bytes, or text. Others are refused, counted and logged.
-    uplink: what the antennas hear of the terminals' uplink pilots.
-    csi: one channel estimate for each frame that is sent, as the Precoder or the OFDM Precoder takes it.
+    in (uplink samples): what the antennas hear of the terminals' uplink pilots.
+    in (a stream of CSI): one channel estimate for each frame that is sent, as the Precoder or the OFDM Precoder takes it.
     channel: the same entries as a c32vector or a PDU, at any time. The latest is used.
     calibration (optional): messages with each antenna's reciprocity factor.
 
@@ -189,7 +184,7 @@ documentation: |-
     Users (1 to 256), Modulation, Waveform, OFDM Grid, Samples per Symbol: the terminals need the same.
     Antennas: 1 to 8192.
     Code Rate: of the K=7 convolutional code. Each packet's header tells the terminal.
-    CSI From: which of the inputs uplink, csi and channel the block has.
+    CSI From: what the input "in" takes, or whether the block has "channel" instead.
     Sending: bursts while packets wait; or filler between them, so that the terminals keep their lock; or one burst of Burst Frames frames for each estimate of the uplink or the stream, as in TDD.
     Antenna Ports: for the output and the uplink. Radios want one stream per antenna.
     Queue Size: for each user. Packets that find the queue full are dropped, counted and logged.

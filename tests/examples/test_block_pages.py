@@ -4,6 +4,7 @@ import ast
 import re
 import shutil
 
+import pmt
 import pytest
 import yaml
 from gnuradio import gr, onebit
@@ -55,6 +56,15 @@ def construct(block):
     return eval(block.templates.render("make"), names)
 
 
+def assert_same_streams(block, made):
+    for ports, signature in (
+        (block.active_sinks, made.to_basic_block().input_signature()),
+        (block.active_sources, made.to_basic_block().output_signature()),
+    ):
+        streams = [(int(port.key), port.item_size) for port in ports if port.domain == "stream"]
+        assert streams == [(n, signature.sizeof_stream_item(n)) for n in range(len(streams))]
+
+
 def file_chooser(block):
     choosers = (entry for entry in block.params.values() if entry.dtype in FILE_TYPES)
     return next((entry for entry in choosers if entry.hide != "all"), None)
@@ -101,15 +111,23 @@ def test_defaults_give_a_block_with_the_pages_ports_and_callbacks(
             construct(block)
         return
     made = construct(block)
-    for ports, signature in (
-        (block.active_sinks, made.to_basic_block().input_signature()),
-        (block.active_sources, made.to_basic_block().output_signature()),
-    ):
-        streams = [port for port in ports if port.domain == "stream"]
-        sizes = [signature.sizeof_stream_item(index) for index in range(len(streams))]
-        assert [port.item_size for port in streams] == sizes
+    assert_same_streams(block, made)
     for callback in block.templates.render("callbacks"):
         eval(f"made.{callback}", {"made": made})
+
+
+@pytest.mark.parametrize("csi", ["uplink", "messages", "stream"])
+@pytest.mark.parametrize(
+    ("users", "vector", "waveform"), [("1", "True", "narrowband"), ("2", "False", "ofdm")]
+)
+def test_every_port_of_the_base_stations_page_exists(platform, csi, users, vector, waveform):
+    values = {"csi": csi, "users": users, "vector": vector, "waveform": waveform}
+    block = place(platform, "onebit_base_station", antennas="8", **values)
+    made = construct(block)
+    assert_same_streams(block, made)
+    for port in block.active_sinks:
+        if port.domain == "message":
+            assert made.to_basic_block().message_port_is_hier_in(pmt.intern(port.key))
 
 
 @pytest.mark.parametrize(
