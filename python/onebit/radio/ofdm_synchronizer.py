@@ -1,26 +1,23 @@
 """From one user's OFDM samples to its frames. The work is done in lib/dsp/ofdm."""
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from .. import _native
 from .._utils.checks import MAX_USERS, check_integer
 from ..link.modulation import Modulation, get_modulation
 from ..link.ofdm import SYMBOLS_PER_FRAME, GridSource, OfdmGrid
 from ..link.ofdm_pilots import check_ofdm_frame, default_pilots, pilot_places
 from ..link.pilots import pilot_symbols
-from .synchronizer import Frames, Track
+from .synchronizer import BaseSynchronizer, Frames
 
 MAX_CARRIER_OFFSET = _native.MAX_OFDM_CARRIER_OFFSET  # subcarriers; at most fft_size / 4
 
 
-class OfdmSynchronizer:
+class OfdmSynchronizer(BaseSynchronizer):
     """Find, follow and equalise the frames of `ofdm_framer` in one radio's samples.
 
     Each frame proves itself, and one that a fault has ruined is withheld. A frame's position is
     the sample at which its first prefix starts, and each of its data symbols has its own variance.
     The track's carrier offset is in subcarriers. The result does not depend on how the samples
-    are cut.
+    are cut. `flush` gives a frame that lacks only what its last prefix can replace.
     """
 
     def __init__(
@@ -44,28 +41,6 @@ class OfdmSynchronizer:
             pilot_symbols(pilots, user + 1)[:, user],
         )
 
-    def push(self, samples: ArrayLike) -> Frames:
-        """Take more samples, and return the frames that they complete. NaN counts as 0."""
-        return Frames(*self._native.push(np.asarray(samples, np.complex64)))
-
-    def flush(self) -> Frames:
-        """Return a frame that lacks only what its last prefix can replace. Samples may follow."""
-        return Frames(*self._native.flush())
-
     def finish(self) -> Frames:
         """Return the remaining whole frames of a stream that has ended."""
         return self.flush()
-
-    @property
-    def track(self) -> Track | None:
-        """`last_track` while it follows frames, and None while it searches."""
-        return self.last_track if self._native.locked() else None
-
-    @property
-    def last_track(self) -> Track:
-        """The estimates at the last frame that came out."""
-        return Track(*self._native.last_track())
-
-    def earliest_position(self) -> float:
-        """No frame still to come starts before this input sample."""
-        return self._native.earliest_position()
