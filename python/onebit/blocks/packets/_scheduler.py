@@ -93,7 +93,8 @@ class PacketScheduler(GeneralBlock):
             most = min(most, length - self._frames_sent)
         elif estimates is not None:
             most = min(most, estimates)
-        bits = self._queues.take_frames(max(length - self._frames_sent, 1), most)
+        fills = self._continuous and not ended
+        bits = self._queues.take_frames(most if fills else max(length - self._frames_sent, 1), most)
         frames = len(bits) // frame.data_symbols
         if estimates is not None:
             self.consume(0, int(first) if self._burst_frames else frames)
@@ -101,7 +102,7 @@ class PacketScheduler(GeneralBlock):
         self._backlog.results = [bits]
         if first:
             self._mark("tx_sob", 0)
-        goes_on = self._queues.has_work() or (self._continuous and not ended)
+        goes_on = self._queues.has_work() or fills
         if self._frames_sent >= length and (self._burst_frames or not goes_on):
             self._mark("tx_eob", len(bits) - 1)
             self._frames_sent = 0
