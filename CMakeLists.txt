@@ -19,7 +19,9 @@ find_package(nlohmann_json 3.9 REQUIRED)
 
 include_directories(include)
 add_subdirectory(lib/kernel)
-add_subdirectory(lib/dsp)
+if(NOT (ONEBIT_KERNEL_ONLY AND ONEBIT_SANITIZE MATCHES thread)) # it starts no threads
+    add_subdirectory(lib/dsp)
+endif()
 if(NOT ONEBIT_KERNEL_ONLY)
     include(GNUInstallDirs)
     include(cmake/FindGnuradioAndPython.cmake)

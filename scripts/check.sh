@@ -37,14 +37,18 @@ sanitize() {
     # The sanitizers' shadow memory can collide with a widely randomised address space.
     local fixed_addresses=(setarch -R)
     "${fixed_addresses[@]}" true 2>/dev/null || fixed_addresses=()
-    "${fixed_addresses[@]}" ctest --test-dir "build-$1" --output-on-failure --no-tests=error
+    "${fixed_addresses[@]}" ctest --test-dir "build-$1" -j "$(nproc)" --output-on-failure \
+        --no-tests=error
 }
 
 check_asan() {
-    # Compiling is most of the time, so AVX-512 is left out where it could not run.
+    # Compiling is most of the time. So AVX-512 is left out where it could not run, and SSE4 where
+    # AVX2 can.
     local targets=
-    if grep -q avx2 /proc/cpuinfo && ! grep -q avx512 /proc/cpuinfo; then
-        targets=-DONEBIT_TARGETS=HWY_AVX2+HWY_SSE4
+    if grep -q avx512 /proc/cpuinfo; then
+        targets=-DONEBIT_TARGETS=HWY_AVX3+HWY_AVX2
+    elif grep -q avx2 /proc/cpuinfo; then
+        targets=-DONEBIT_TARGETS=HWY_AVX2
     fi
     sanitize asan address,undefined "$targets"
 }

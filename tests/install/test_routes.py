@@ -97,7 +97,8 @@ def test_the_deb_holds_a_working_module(tmp_path):
 @pytest.mark.timeout(1200)
 def test_a_wheel_works_in_a_venv_and_leaves_numpy_alone(tmp_path):
     pip_wheel = [sys.executable, "-m", "pip", "wheel", "--no-build-isolation", "--no-deps"]
-    call(*pip_wheel, "--wheel-dir", tmp_path, ROOT, timeout=1100)
+    quickly = "--config-settings=cmake.define.CMAKE_CXX_FLAGS_RELEASE=-O1 -DONEBIT_TARGETS=0"
+    call(*pip_wheel, quickly, "--wheel-dir", tmp_path, ROOT, timeout=1100)
     (wheel,) = tmp_path.glob("gr_onebit-*.whl")
     assert "gnuradio/__init__.py" not in zipfile.ZipFile(wheel).namelist()
     venv = tmp_path / "venv"
