@@ -16,7 +16,6 @@ from .settings import ANY_LOCAL_PORT, BURST_MARKER, PAUSE_MARKER, POLL_SECONDS, 
 
 _BURSTS_AHEAD = 4  # of the uplink over the downlink; it bounds the base station's queues
 _WAIT_SECONDS = 1.0  # GNU Radio lets a source sleep after a call without output, so make few
-_WORK_CALLED_PRODUCE = -2
 
 
 class _UplinkSource(SyncBlock):
@@ -74,7 +73,7 @@ class _DownlinkChannel(GeneralBlock):
             count = min(len(out), len(samples))  # each user has its own clock
             out[:count], self._received[user] = samples[:count], samples[count:]
             self.produce(user, count)
-        return _WORK_CALLED_PRODUCE
+        return gr.WORK_CALLED_PRODUCE
 
     def _has_samples(self) -> bool:
         return any(map(len, self._received))

@@ -70,11 +70,12 @@ def bursts_of(
     Every pass of `pass_bursts` bursts carries the traffic once.
     """
     writer = PacketWriter(user, system.code, system.frame.bits)
+    burst_bits = system.burst_frames * writer.frame_bits
     for burst in itertools.count():
         if burst % pass_bursts == 0:
             waiting = map(traffic.packet, range(traffic.count))
         packets = []
-        while writer.pending_bits < system.burst_frames * system.frame.bits:
+        while writer.pending_bits < burst_bits:
             if (packet := next(waiting, None)) is None:
                 break
             writer.add(packet)

@@ -10,6 +10,7 @@ import pmt
 from gnuradio import gr, zeromq
 from numpy.typing import NDArray
 
+from ..blocks._tags import key_of
 from ..blocks.base import WORK_DONE, GeneralBlock, SyncBlock
 from ..blocks.packets import user_terminal
 from ..blocks.packets._inlets import Inlet
@@ -72,7 +73,7 @@ class _FrameSink(SyncBlock):
 
     def work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
         tags = self.input_tags(0, len(inputs[0]))
-        self._positions += [pmt.to_double(t.value) for _, t in tags if str(t.key) == FRAME_TAG]
+        self._positions += [pmt.to_double(t.value) for _, t in tags if key_of(t) == FRAME_TAG]
         labels = np.concatenate([self._labels, self._frame.modulation.decide(inputs[0])])
         count = len(labels) // self._frame.data_symbols
         frames, self._labels = np.split(labels, [count * self._frame.data_symbols])

@@ -1,5 +1,6 @@
 """The frames on which a base station and its user terminals agree."""
 
+import functools
 from dataclasses import dataclass
 
 from ..link.modulation import Modulation, get_modulation
@@ -29,7 +30,7 @@ class FrameFormat:
         """In slots, or in OFDM symbols."""
         return FRAME_LENGTH if self.grid is None else SYMBOLS_PER_FRAME
 
-    @property
+    @functools.cached_property
     def data_symbols(self) -> int:
         """Of one user."""
         if self.grid is None:
