@@ -306,6 +306,9 @@ TEST_P(radio, a_frame_outside_the_signal_reads_as_silence)
     for (const double start : { -1e300, -160.0, 270.0, 1e300, std::nan("") }) {
         EXPECT_EQ(found->read(track(start)).evidence(), lowest_frame_llr);
     }
+    for (const double start : { -16.0, 170.0 }) { // across an end: read, but taken for no frame
+        EXPECT_LT(found->read(track(start)).evidence(), 0);
+    }
 }
 
 TEST_P(radio, empty_streams_end_and_misuse_is_refused)
