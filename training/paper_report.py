@@ -26,14 +26,20 @@ def draw_figures(results: Mapping[str, SweepResult], folder: Path) -> None:
         for axes, recipe in zip(panels, ("default", "paper"), strict=True):
             _draw_rayleigh(axes, results[RAYLEIGH], recipe)
     for scenario in SCENARIOS:
-        with figure(*_paths(folder, f"berlin-{scenario.lower()}"), size=_SIZE) as drawing:
+        with figure(*_paths(folder, scenario), size=_SIZE) as drawing:
             panels = drawing.subplots(1, len(SECTORS_DEG), sharey=True)
             for axes, sector_deg in zip(panels, SECTORS_DEG, strict=True):
                 _draw_berlin(axes, results[berlin_channel(scenario, sector_deg)])
                 axes.set_title(f"Berlin UMa {scenario}, {sector_deg}\N{DEGREE SIGN} sector")
 
 
-def _paths(folder: Path, name: str) -> list[Path]:
+def figure_paths(folder: Path) -> list[Path]:
+    """The files that `draw_figures` writes."""
+    return [path for channel in (RAYLEIGH, *SCENARIOS) for path in _paths(folder, channel)]
+
+
+def _paths(folder: Path, channel: str) -> list[Path]:
+    name = channel if channel == RAYLEIGH else f"berlin-{channel.lower()}"
     return [folder / f"paper-{name}{suffix}" for suffix in _SUFFIXES]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio.onebit import plotting
-from gnuradio.onebit._utils.files import write_text
+from gnuradio.onebit._utils.files import check_writable, write_text
 from gnuradio.onebit.benchmark import timing
 from gnuradio.onebit.benchmark.workload import Workload, kernel_sampler
 from gnuradio.onebit.evaluation import Curve, plots, sweep
@@ -147,6 +147,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, help="default: one for each core")
     args = parser.parse_args()
+    for output in (PAGE, *FOLDER.glob("choosing-*.png")):
+        check_writable(output)
     speeds = measure_speeds()
     curves = {receiver: measure_curves(receiver, args.workers) for receiver in RECEIVERS}
     draw_trade_off(speeds, curves)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from gnuradio.onebit.evaluation import simulate, sweep
 from gnuradio.onebit.evaluation.plots import save_constellations
+from gnuradio.onebit.plotting import check_figure_path
 
 # Size and modulation, channel, grid, normalisation, BER and drops. A file lies in FOLDER.
 CASES = (
@@ -24,6 +25,7 @@ CASES = (
 
 
 def main(folder: Path) -> None:
+    picture = check_figure_path(Path(__file__).with_suffix(".png"))
     for size, channel, grid, normalize, ber, drops in CASES:
         kinds = ("fast", "best") if size.startswith("128x8") else ("fast",)
         result = sweep(
@@ -40,7 +42,7 @@ def main(folder: Path) -> None:
         print(" | ".join([*cells, *(f"{power - zf:+.2f}" for power in held)]), flush=True)
 
     link = simulate(channel="berlin-uma-nlos", power_db=12, grid="lte-5mhz", receiver="pilot")
-    save_constellations(Path(__file__).with_suffix(".png"), [link])
+    save_constellations(picture, [link])
 
 
 if __name__ == "__main__":

@@ -31,14 +31,18 @@ def run(args: argparse.Namespace) -> int:
     table_path = check_writable(folder / "paper-table.md")
 
     comparisons = list(paper.plan_comparisons(paper.QUICK if args.quick else paper.FULL, seed))
+    outputs = paper_report.figure_paths(folder)
+    for comparison in comparisons:
+        outputs += [folder / _file_name(comparison.channel), *_set_files(comparison, folder)]
+    for path in outputs:
+        check_writable(path)
+
     sets = paper.train_all(comparisons, args.workers, progress=True)
     results = {}
     for comparison in comparisons:
         channel = comparison.channel
-        for family, requests in comparison.families.items():
-            for request in requests:
-                name = _file_name(f"{channel} {family.label} t{request.iterations}")
-                sets[request.command(None)].save(folder / "sets" / name)
+        for path, command in _set_files(comparison, folder).items():
+            sets[command].save(path)
         print(f"measuring on {channel}", file=sys.stderr)
         results[channel] = paper.measure(comparison, sets, seed, args.workers)
         results[channel].save_json(folder / _file_name(channel))
@@ -48,6 +52,16 @@ def run(args: argparse.Namespace) -> int:
     paper_report.draw_figures(results, folder)
     print(f"{table}\nFigures, numbers and sets are in {folder}")
     return 0
+
+
+def _set_files(comparison: paper.Comparison, folder: Path) -> dict[Path, str]:
+    """Where each set goes, and the command that trains it."""
+    files = {}
+    for family, requests in comparison.families.items():
+        for request in requests:
+            name = _file_name(f"{comparison.channel} {family.label} t{request.iterations}")
+            files[folder / "sets" / name] = request.command(None)
+    return files
 
 
 def _file_name(title: str) -> str:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .._utils.checks import check_integer
-from .._utils.files import check_writable
+from .._utils.files import check_writable, remove_unless_read_only
 from ..evaluation import Interval, SweepResult, plots, sweeping
 from ..evaluation.precoders import DEFAULT_PRECODER, default_precoder
 from ..evaluation.results import METRICS, PACKET_METRICS
@@ -138,7 +138,7 @@ def run(args: argparse.Namespace) -> int:
     files = [check_writable(stem + ending) for ending in _ENDINGS]
     precoders = args.precoder or _default_precoders(args)
     _check_inputs_survive(files, [*precoders, args.channel])
-    checkpoint = Path(f"{stem}.checkpoint")
+    checkpoint = check_writable(f"{stem}.checkpoint")
     lists = {
         "powers_db": args.power_db,
         "iterations": args.iterations,
@@ -167,7 +167,7 @@ def run(args: argparse.Namespace) -> int:
             print(f"The same command will resume from {checkpoint}", file=sys.stderr)
         raise
     _save(result, files, args)
-    checkpoint.unlink(missing_ok=True)
+    remove_unless_read_only(checkpoint)
     sys.stdout.write(result.to_json() if args.json else _table(result))
     print(f"Wrote {', '.join(map(str, files))}", file=sys.stderr)
     return 0
