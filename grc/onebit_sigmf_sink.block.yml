@@ -51,16 +51,16 @@ templates:
   make: onebit.sigmf_sink(${path}, ${antennas}, ${sample_rate}, frequency=${frequency}, description=${description}, vector=${vector})
 
 documentation: |-
-  Records the antennas' signals as one multi-channel SigMF recording. It appears, whole, when the flowgraph stops, and replaces any of the same name.
+  Records the antennas' signals as one multi-channel SigMF recording. It appears, whole, when the flowgraph stops, and replaces any of the same name unless that is read-only.
 
   Inputs
-    in: the antennas' signals. The first input's tags become annotations.
+    in: the antennas' signals. Every input's tags become annotations. The first input's rx_freq, tx_freq and tx_command retunes, and an rx_time that is a date, also begin captures.
 
   Parameters
     File: NAME, for NAME.sigmf-meta and NAME.sigmf-data; either suffix may be given.
     Antennas: 1 to 8192.
     Input: one stream per antenna, or one of vectors.
-    Sample Rate, Frequency: in Hz, for the metadata. A frequency of 0 is left out.
+    Sample Rate, Frequency: in Hz, for the metadata. The frequency holds until the first retune, and 0 is left out.
     Description: text for the metadata.
 
 file_format: 1

@@ -40,10 +40,10 @@ templates:
   make: onebit.sigmf_source(${path}, ${antennas}, repeat=${repeat}, vector=${vector})
 
 documentation: |-
-  Replays a multi-channel SigMF recording of complex floats or integers, as fast as it is taken. A recording that is cut short or fails its checksum is refused.
+  Replays a multi-channel SigMF recording of complex floats or integers, as fast as it is taken. A recording that is cut short, fails its checksum or requires an unknown extension is refused.
 
   Outputs
-    out: the antennas' signals, each with the tags that the SigMF Array Sink recorded.
+    out: the antennas' signals, each with the tags that the SigMF Array Sink recorded for it. If only the sink's first input had tags, every output gets them. Other programs' captures become rx_freq, rx_time and rx_rate tags.
 
   Parameters
     File: the recording's .sigmf-meta or .sigmf-data.

@@ -1,11 +1,13 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pmt
 import pytest
 import sigmf
 from gnuradio import blocks, gr, onebit
+from gnuradio.onebit.radio import sigmf_writer
 from gnuradio.onebit.radio.recording import Recording, RecordingWriter
 from hypothesis import given
 from hypothesis import strategies as st
@@ -123,6 +125,84 @@ def test_a_full_disk_leaves_the_old_recording(tmp_path, monkeypatch):
     assert len(list(tmp_path.iterdir())) == 2
 
 
+def write(path, x):
+    writer = RecordingWriter(path, x.shape[1], 1e6, 0, "")
+    writer.write(x, [])
+    return writer
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("suffix", [".sigmf-meta", ".sigmf-data"])
+def test_a_read_only_file_is_refused_at_any_time_and_no_recording_is_lost(meta, suffix):
+    old = contents(meta.parent)
+    built, running = onebit.sigmf_sink(meta, 3, 1e6, vector=True), write(meta, X)
+    meta.with_suffix(suffix).chmod(0o444)
+    with pytest.raises(PermissionError, match=f"{suffix}: it is read-only"):
+        onebit.sigmf_sink(meta, 3, 1e6)
+    with pytest.raises(PermissionError, match="read-only"):
+        run([source(X), built], "")
+    with pytest.raises(PermissionError, match="kept as") as refusal:
+        running.publish()
+    np.testing.assert_array_equal(Recording(str(refusal.value).split("kept as ")[1]).read(0, 50), X)
+    now = contents(meta.parent)
+    assert old.items() < now.items() and len(now) == 4
+
+
+def test_both_files_keep_their_permissions_also_across_a_lock(meta):
+    modes = {meta: 0o640, meta.with_suffix(".sigmf-data"): 0o604}
+    for path, mode in modes.items():
+        path.chmod(mode)
+    writer = write(meta, X)
+    writer.publish()
+    writer.prepare()
+    writer.write(X, [])
+    writer.publish()
+    assert Recording(meta).samples == 100
+    assert {path: path.stat().st_mode & 0o777 for path in meta.parent.iterdir()} == modes
+
+
+@pytest.mark.parametrize("failing", [".sigmf-data", ".sigmf-meta"])
+def test_new_samples_never_lie_beside_old_metadata(meta, monkeypatch, failing):
+    old, replace = contents(meta.parent), Path.replace
+
+    def fail(path, target):
+        if path.name.startswith(".partial") and path.suffix == failing:
+            raise OSError("Input/output error")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", fail)
+    with pytest.raises(OSError, match="Input/output"):
+        write(meta, X).publish()
+    left = old if failing == ".sigmf-data" else {"r.sigmf-data": X.astype("<c8").tobytes()}
+    assert contents(meta.parent) == left
+
+
+def test_a_recording_that_was_replaced_is_neither_read_nor_continued(meta):
+    first = write(meta, X)
+    first.publish()
+    opened = Recording(meta)
+    write(meta, 2 * X).publish()
+    np.testing.assert_array_equal(opened.read(0, 50), X)
+    first.prepare()
+    first.write(X[:7], [])
+    first.publish()
+    assert Recording(meta).samples == 7
+
+
+@pytest.mark.parametrize(("limit", "size"), [("MAX_TAGS", 9), ("MAX_META_BYTES", 3000)])
+def test_full_metadata_ends_a_recording_that_can_be_read(meta, monkeypatch, limit, size):
+    monkeypatch.setattr(sigmf_writer, limit, size)
+    with pytest.raises(ValueError, match="is full") as refusal:
+        record(meta, tags=[tag(n, "rx_freq", pmt.from_double(n / 7)) for n in range(50)])
+    recording = Recording(meta)
+    assert f"after {recording.samples} samples" in str(refusal.value)
+    assert 0 < recording.samples == len(recording.tags) == len(recording.captures) <= 9
+    assert meta.stat().st_size <= 3000
+
+
 @pytest.mark.parametrize(("keep", "cause"), [(60, "cut short"), (48, "sha512")])
 def test_a_shortened_recording_is_refused(meta, keep, cause):
     data = meta.with_suffix(".sigmf-data")
@@ -134,11 +214,18 @@ def test_a_shortened_recording_is_refused(meta, keep, cause):
 @pytest.mark.parametrize(
     ("key", "value", "cause"),
     [
-        ("core:extensions", [{"name": "onebit", "version": "2.0.0"}], "newer"),
+        ("core:extensions", [{"name": "onebit", "version": "3.0.0"}], "newer"),
         ("core:version", "2.0.0", "newer"),
         ("core:datatype", "rf32_le", "must be complex"),
         ("core:num_channels", 10**9, "core:num_channels"),
         ("core:dataset", "other.wav", "core:dataset"),
+        ("core:dataset", "../r.sigmf-data", "beside the metadata"),
+        ("core:datatype", "cf32", "_le or _be is missing"),
+        ("core:datatype", "cf16_le", "must be cf32"),
+        ("core:header_bytes", 16, "belongs in a capture"),
+        ("core:sha512", "abc", "128 hexadecimal"),
+        ("core:extensions", [{"name": "zip", "version": "1.0.0", "optional": False}], "'zip'"),
+        ("core:extensions", {"antenna": "optional", "zip": "v1.2.3"}, "extension 'zip',"),
     ],
 )
 def test_metadata_that_cannot_be_honoured_is_refused(meta, key, value, cause):
@@ -162,8 +249,11 @@ def test_any_value_in_any_field_loads_or_is_refused(tmp_path_factory, value, cho
     path = tmp_path_factory.getbasetemp() / "changed.sigmf-meta"
     shutil.copy(FIXTURE.with_suffix(".sigmf-data"), path.with_suffix(".sigmf-data"))
     content = json.loads(FIXTURE.with_suffix(".sigmf-meta").read_text())
-    parts = (content, content["global"], content["annotations"][0])
+    parts = (content, content["global"], content["annotations"][0], content["captures"][0])
     fields = [(part, key) for part in parts for key in part]
+    fields += [(parts[1], f"core:{key}") for key in ("offset", "dataset", "trailing_bytes")]
+    fields += [(parts[2], f"onebit:{key}") for key in ("key", "srcid", "channels", "loss")]
+    fields += [(parts[3], f"core:{key}") for key in ("datetime", "header_bytes", "global_index")]
     part, key = fields[choice % len(fields)]
     part[key] = value
     path.write_text(json.dumps(content), encoding="utf-16")
@@ -171,6 +261,22 @@ def test_any_value_in_any_field_loads_or_is_refused(tmp_path_factory, value, cho
         assert onebit.sigmf_source(path).antennas() in (1, 2, 4, 8)
     except ValueError as error:
         assert "changed.sigmf" in str(error)
+
+
+def test_containers_and_absent_samples_are_named(meta):
+    for name, cause in (
+        ("r.sigmf", "archive"),
+        ("r.sigmf.xz", "archive"),
+        ("r.sigmf-collection", "collection"),
+    ):
+        meta.with_name(name).touch()
+        with pytest.raises(ValueError, match=f"is a SigMF {cause}"):
+            Recording(meta.with_name(name))
+    edit(meta, lambda content: content["global"].update({"core:metadata_only": True}))
+    assert Recording(meta).samples == 4
+    meta.with_suffix(".sigmf-data").unlink()
+    with pytest.raises(ValueError, match="core:metadata_only"):
+        Recording(meta)
 
 
 def test_wrong_paths_and_sizes_are_named(meta, tmp_path):

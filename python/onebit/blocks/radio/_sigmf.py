@@ -1,9 +1,12 @@
 """Recording and replaying antenna streams as SigMF."""
 
 import bisect
+import json
+import logging
 import math
+from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -11,33 +14,24 @@ from numpy.typing import NDArray
 
 from ..._utils.checks import MAX_ANTENNAS, check_integer
 from ..._utils.files import PathLike
-from ...radio.recording import Recording, RecordingWriter, Tag
+from ...radio.recording import Recording, RecordingWriter
+from ...radio.sigmf_format import Capture, Tag
 from ..base import WORK_DONE, SyncBlock
+from ._captures import capture_tags, change_of, stated_rate
 from ._ports import antenna_ports, write_antennas
+from ._printed_values import with_print_read
+from ._stored_values import from_stored, to_stored
 
-_DEEPEST_VALUE = 32
-_LONGEST_TUPLE = 10  # that pmt.make_tuple builds
-_JOINS = {"tuple": pmt.make_tuple, "dict": pmt.dcons, "pair": pmt.cons}
-# A tag's value is stored as {kind: value}: (kind, test, to JSON, from JSON).
-_SCALARS = (
-    ("bool", pmt.is_bool, pmt.to_bool, pmt.from_bool),
-    ("symbol", pmt.is_symbol, pmt.symbol_to_string, pmt.intern),
-    ("integer", pmt.is_integer, pmt.to_long, pmt.from_long),
-    ("uint64", pmt.is_uint64, pmt.to_uint64, pmt.from_uint64),
-    (
-        "real",
-        lambda v: pmt.is_real(v) and math.isfinite(pmt.to_double(v)),
-        pmt.to_double,
-        pmt.from_double,
-    ),
-)
+_RATE_TOLERANCE = 1e-4  # relative; a radio's rate is rarely just the one that was asked for
+_log = logging.getLogger("gnuradio.onebit")
 
 
 class sigmf_sink(SyncBlock):
     """Record one stream per antenna, or with `vector` one of vectors, as multi-channel SigMF.
 
-    The recording appears, whole, when the flowgraph stops. The first input's tags are kept.
-    `sample_rate` and `frequency` are in Hz; a frequency of 0 is left out.
+    The recording appears, whole, when the flowgraph stops. Every input's tags are kept, and the
+    first input's retunes become captures. `sample_rate` and `frequency` are in Hz; a frequency of 0
+    is left out.
     """
 
     def __init__(
@@ -52,26 +46,75 @@ class sigmf_sink(SyncBlock):
     ) -> None:
         antennas = check_integer("antennas", antennas, 1, MAX_ANTENNAS)
         self._writer = RecordingWriter(path, antennas, sample_rate, frequency, description)
+        self._path, self._sample_rate = path, sample_rate
+        self._warned: set[str] = set()
         super().__init__("sigmf_sink", antenna_ports(antennas, vector), None)
 
     def work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
         count = len(inputs[0])
-        tags = [
-            Tag(self._writer.samples + index, pmt.write_string(tag.key), _to_json(tag.value))
-            for index, tag in self.input_tags(0, count)
-        ]
-        self._writer.write(np.hstack(inputs), tags)
+        found = [self.input_tags(port, count) for port in range(len(inputs))]
+        self._writer.write(np.hstack(inputs), self._stored_tags(found), self._changes(found[0]))
         return count
+
+    def on_start(self) -> None:
+        self._writer.prepare()
 
     def on_stop(self) -> None:
         self._writer.publish()
+
+    def _stored_tags(self, found: list[list[tuple[int, Any]]]) -> list[Tag]:
+        """Each tag once, with the channels that carry it."""
+        # Inputs mostly share their tags' PMTs. Those stay in here, so that no id is used again.
+        known: dict[tuple[int, ...], tuple[Any, Tag, str]] = {}
+        carriers: dict[tuple[str, int], tuple[Tag, list[int]]] = {}
+        for port, tags in enumerate(found):
+            repeats: Counter[str] = Counter()
+            for index, tag in tags:
+                parts = tag.key, tag.value, tag.srcid
+                identity = (index, *map(id, parts))
+                if identity not in known:
+                    stored = self._stored(self._writer.samples + index, *parts)
+                    known[identity] = parts, stored, json.dumps(stored)
+                _, stored, text = known[identity]
+                repeats[text] += 1
+                carriers.setdefault((text, repeats[text]), (stored, []))[1].append(port)
+        return [
+            tag if len(ports) == len(found) else tag._replace(channels=tuple(ports))
+            for tag, ports in carriers.values()
+        ]
+
+    def _stored(self, sample: int, *parts: Any) -> Tag:
+        (key, value, srcid), losses = zip(*map(to_stored, parts), strict=True)
+        name = key.get("symbol", key)
+        if loss := next(filter(None, losses), ""):
+            self._warn(loss, f"the tag {name} at sample {sample} is not recorded whole: {loss}")
+        return Tag(sample, name, value, None if srcid == {"bool": False} else srcid, loss=loss)
+
+    def _changes(self, tags: list[tuple[int, Any]]) -> list[Capture]:
+        changes = []
+        for index, tag in tags:
+            if change := change_of(self._writer.samples + index, tag.key, tag.value):
+                changes.append(change)
+            rate = stated_rate(tag.key, tag.value)
+            if rate and not math.isclose(rate, self._sample_rate, rel_tol=_RATE_TOLERANCE):
+                self._warn(
+                    "rate",
+                    f"rx_rate is {rate:g}, but sample_rate is {self._sample_rate:g}. SigMF has one "
+                    "rate, so other programs will see only the second",
+                )
+        return changes
+
+    def _warn(self, kind: str, sentence: str) -> None:
+        if kind not in self._warned:
+            self._warned.add(kind)
+            _log.warning("%s: %s", self._path, sentence)
 
 
 class sigmf_source(SyncBlock):
     """Replay a SigMF recording: one stream per channel, or with `vector` one of vectors.
 
     If `antennas` is given, the recording must have that many channels. The tags that `sigmf_sink`
-    kept return on every output.
+    kept return on their channels, and other programs' captures become rx_freq and rx_time.
     """
 
     def __init__(
@@ -86,8 +129,10 @@ class sigmf_source(SyncBlock):
         channels = self._recording.channels
         if antennas is not None and check_integer("antennas", antennas, 1) != channels:
             raise ValueError(f"{path} has {channels} channels, but antennas is {antennas}")
-        self._tag_samples = [tag.sample for tag in self._recording.tags]
-        self._tags = [_from_stored(tag, path) for tag in self._recording.tags]
+        recorded = _recorded_tags(self._recording, path)
+        tags = recorded + _tags_for_captures(self._recording, recorded)
+        self._tags = sorted(tags, key=lambda tag: tag.sample)
+        self._tag_samples = [tag.sample for tag in self._tags]
         self._repeat = repeat
         super().__init__("sigmf_source", None, antenna_ports(channels, vector))
 
@@ -107,39 +152,49 @@ class sigmf_source(SyncBlock):
             return WORK_DONE
         write_antennas(outputs, self._recording.read(start, count))
         first, last = (bisect.bisect_left(self._tag_samples, at) for at in (start, start + count))
-        for sample, key, value in self._tags[first:last]:
-            for port in range(len(outputs)):
-                self.add_item_tag(port, written + sample - start, key, value)
+        for sample, key, value, srcid, channels in self._tags[first:last]:
+            for port in channels if channels and len(outputs) > 1 else range(len(outputs)):
+                self.add_item_tag(port, written + sample - start, key, value, srcid)
         return count
 
 
-def _to_json(value: Any, depth: int = 0) -> dict[str, Any]:
-    """Values of other kinds than these are kept as their printed form."""
-    for kind, matches, convert, _ in _SCALARS:
-        if matches(value):
-            return {kind: convert(value)}
-    if pmt.is_null(value):
-        return {"nil": None}
-    if pmt.is_tuple(value) and pmt.length(value) <= _LONGEST_TUPLE and depth < _DEEPEST_VALUE:
-        members = (pmt.tuple_ref(value, index) for index in range(pmt.length(value)))
-        return {"tuple": [_to_json(member, depth + 1) for member in members]}
-    if pmt.is_pair(value) and depth < _DEEPEST_VALUE:  # dictionaries and lists are made of pairs
-        kind = "dict" if pmt.is_dict(value) else "pair"
-        return {kind: [_to_json(part(value), depth + 1) for part in (pmt.car, pmt.cdr)]}
-    return {"symbol": pmt.write_string(value)}
+class _Replayed(NamedTuple):
+    sample: int
+    key: Any
+    value: Any
+    srcid: Any = pmt.PMT_F
+    channels: tuple[int, ...] | None = None
 
 
-def _from_json(stored: Any, depth: int = 0) -> Any:
-    ((kind, value),) = stored.items()
-    if kind == "nil":
-        return pmt.PMT_NIL
-    if kind in _JOINS and depth < _DEEPEST_VALUE:
-        return _JOINS[kind](*(_from_json(member, depth + 1) for member in value))
-    return {name: restore for name, _, _, restore in _SCALARS}[kind](value)
+def _recorded_tags(recording: Recording, path: PathLike) -> list[_Replayed]:
+    tags, inferred = [], []
+    for tag in recording.tags:
+        value = with_print_read(tag.value) if recording.extension_version == 1 else tag.value
+        try:
+            key = from_stored({"symbol": tag.key} if isinstance(tag.key, str) else tag.key)
+            if not pmt.is_symbol(key):
+                raise ValueError("its key is not a symbol")
+            srcid = pmt.PMT_F if tag.srcid is None else from_stored(tag.srcid)
+            tags.append(_Replayed(tag.sample, key, from_stored(value), srcid, tag.channels))
+        except ValueError as error:
+            raise ValueError(
+                f"{path}: the onebit:tag at sample {tag.sample} is malformed: {error}"
+            ) from None
+        if value != tag.value:
+            inferred.append(tag)
+    if inferred:
+        _log.warning(
+            "%s: version 1 kept the end of %d long tags only as text, first of %s at sample %d. "
+            "The types there are inferred, and reals have six digits",
+            *(path, len(inferred), inferred[0].key, inferred[0].sample),
+        )
+    return tags
 
 
-def _from_stored(tag: Tag, path: PathLike) -> tuple[int, Any, Any]:
-    try:
-        return tag.sample, pmt.intern(tag.key), _from_json(tag.value)
-    except (AttributeError, KeyError, TypeError, ValueError):
-        raise ValueError(f"{path}: the onebit:tag at sample {tag.sample} is malformed") from None
+def _tags_for_captures(recording: Recording, recorded: list[_Replayed]) -> list[_Replayed]:
+    said = [change for tag in recorded if (change := change_of(tag.sample, tag.key, tag.value))]
+    if recording.extension_version is not None:  # the sink's frequency was no tag, and stays none
+        said.append(Capture(0, 0.0))
+    return [
+        _Replayed(*tag) for tag in capture_tags(recording.captures, said, recording.sample_rate)
+    ]
