@@ -30,7 +30,7 @@ def rng():
 @pytest.fixture
 def free_space(tmp_path):
     path = tmp_path / "free.conf"
-    path.write_text("NumClusters=1\nPL_model=logdist\nPL_A=20\nPL_B=32.45\nPL_C=20\n")
+    path.write_text("NumClusters=1\nSF_sigma=0\nPL_model=logdist\nPL_A=20\nPL_B=32.45\nPL_C=20\n")
     return path
 
 

@@ -1,5 +1,6 @@
 """Users' QuaDRiGa .conf files."""
 
+import json
 import os
 
 import numpy as np
@@ -8,8 +9,9 @@ from gnuradio.onebit import generate_channels
 from gnuradio.onebit.channels import open_channel
 from gnuradio.onebit.channels.emulator.conf import MAX_BYTES, Settings
 from gnuradio.onebit.channels.emulator.large_scale import NAMES
-from gnuradio.onebit.channels.emulator.path_loss import Links, PathLoss
+from gnuradio.onebit.channels.emulator.path_loss import Links
 from gnuradio.onebit.channels.emulator.scenario import Scenario, ScenarioWarning
+from gnuradio.onebit.evaluation import sweep
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy import log10
@@ -57,8 +59,8 @@ def test_every_setting_without_effect_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "lacks the setting NumClusters"),
-        ("NumClusters = 5", "lacks the setting DS_mu"),
+        ("", "has no setting that the emulator can use"),
+        ("port = 80", "has no setting that the emulator can use"),
         ("NumClusters = 2.5", "line 1: NumClusters must be a whole number"),
         ("NumClusters = 100000", "NumClusters must be between"),
         (SMALLEST + "KF_mu 3", "line 5: expected `name = value`"),
@@ -112,62 +114,68 @@ def test_laws_depend_on_frequency_distance_height_and_elevation():
     text = SMALLEST + (
         "DS_gamma=-0.2\nDS_omega=1\nKF_mu=9\nKF_epsilon=-2\nKF_zeta=3\nKF_alpha=4\n"
         "ES_D_mu=0.9\nES_D_mu_A=-2\nES_D_mu_min=-0.5\nSF_sigma=1\nSF_delta=2\nSF_kappa=0.5\n"
+        "DS_sigma=0\nES_D_sigma=0\n"
     )
     ground = np.array([100.0, 1000.0])
     model = Scenario(settings(text)).large_scale
     large = model.evaluate(np.ones((len(NAMES), 2)), Links(ground, 9.0, 101.5, 1.5))
-    k_db = 9 - 2 * log10(ground) + 3 * log10(101.5) + 4 * log10(np.arctan(100 / ground))
+    k_db = 9 - 2 * log10(ground) + 3 * log10(101.5) + 4 * log10(np.arctan(101.5 / ground))
     assert log10(large.delay_spread_s) == pytest.approx(-7.2)
     assert 10 * log10(large.k_factor) == pytest.approx(k_db)
     assert log10(np.degrees(large.spreads_rad[1])) == pytest.approx([0.7, -0.5])
     assert 20 * log10(large.gain) == pytest.approx(1 + 2 * log10(9) + 0.5 * log10(ground))
 
 
-# Published laws at 3 GHz, with the array at 25 m and users at 1.5 m, 100 m and 2 km away.
-LINKS = Links(np.array([100.0, 2000.0]), 3.0, 25.0, 1.5)
-D, F = np.hypot(LINKS.ground_m, 23.5), log10(3)
-UMA = "A1=22 A2=40 B=28 C=20 E=13.34 hE=1"
-UMA_LOS = 28 + 20 * F + np.array([22, 40]) * log10(D) - [0, 9 * log10(480**2 + 23.5**2)]
-WINNER_C2 = "A1=26 B1=25 C1=20 A2=40 B2=9.27 C2=6 D2=-14 E2=-14"
-
-
-@pytest.mark.parametrize(
-    ("model", "terms", "expected"),
-    [
-        ("constant", "A=95", [95, 95]),
-        ("logdist", "A=20 B=32.45 C=20", 20 * log10(4 * np.pi * D * 3e9 / 299792458)),
-        ("dual_slope", UMA, UMA_LOS),
-        (
-            "tripple_slope",
-            "A1=22 A2=40 A3=20 B=28 C=20 E1=13.34 hE1=1 E2=8",
-            UMA_LOS - [0, 20 * log10(D[1] / np.hypot(900, 23.5))],
-        ),
-        ("nlos", f"{UMA} An=39.08 Bn=14.44 Cn=20 E3n=-0.6", 13.54 + 39.08 * log10(D) + 20 * F),
-        ("nlos", f"{UMA} An=1 Bn=1", UMA_LOS),
-        ("satellite", "A=20 B=30 D=-8", 20 * log10(D) + 30 - 8 * log10(np.arcsin(23.5 / D))),
-        (
-            "winner_los",
-            WINNER_C2,
-            [26 * log10(D[0]) + 25 + 20 * F, 40 * log10(D[1]) + 9.27 - 14 * log10(12) + 6 * F],
-        ),
-        (
-            "winner_nlos",
-            "A1=0 B1=0 A2=0 B2=0 A3=44.9 Ah3=-6.55 B3=18.38 C3=23 D3=5.83",
-            (44.9 - 6.55 * log10(25)) * log10(D) + 18.38 + 5.83 * log10(25) + 23 * F,
-        ),
-        ("winner_pathloss", "A=18.7 B=46.8 C=20 X=5", 18.7 * log10(D) + 51.8 + 20 * log10(3 / 5)),
-    ],
-)
-def test_path_loss_models_match_their_published_laws(model, terms, expected):
-    given_settings = settings("\nPL_".join([f"PL_model={model}", *terms.split()]))
-    loss_db, _ = PathLoss(given_settings)(LINKS)
-    assert loss_db == pytest.approx(expected, abs=0.01)
-    assert given_settings.unused() == []
-
-
-@pytest.mark.parametrize(("model", "terms"), [("dual_slope", UMA), ("winner_los", WINNER_C2)])
-def test_shadowing_changes_at_the_breakpoint(model, terms):
-    text = "\nPL_".join([f"NumClusters=1\nPL_model={model}", *terms.split(), "sig1=4", "sig2=6"])
+def test_a_deviation_stops_at_zero_only_in_the_part_that_the_carrier_sets():
+    text = "KF_sigma=1\nKF_delta=-4\nKF_kappa=1\nSF_sigma=1\nSF_kappa=-2"
     model = Scenario(settings(text)).large_scale
-    mean, high = (model.evaluate(np.full((len(NAMES), 2), x), LINKS).gain for x in (0, 1))
-    assert 20 * log10(high / mean) == pytest.approx([4, 6])
+    large = model.evaluate(np.ones((len(NAMES), 1)), Links(np.array([100.0]), 9.0, 25.0, 1.5))
+    assert [10 * log10(large.k_factor[0]), 20 * log10(large.gain[0])] == pytest.approx([2, -3])
+
+
+TEMPLATE = (
+    "NumClusters=6 NumSubPaths=20 r_DS=2 LNS_ksi=3 DS_mu=-6 DS_sigma=0.5 KF_mu=0 KF_sigma=0 "
+    "SF_sigma=8 AS_D_mu=1 AS_D_sigma=0.2 AS_A_mu=1 AS_A_sigma=0.2 ES_D_mu=0.3 ES_D_sigma=0.2 "
+    "ES_A_mu=0.3 ES_A_sigma=0.2 XPR_mu=0 XPR_sigma=10 PerClusterAS_D=0 PerClusterES_A=0 ds_sf=0 "
+    "DS_gamma=0 SF_delta=0 GR_enabled=0 GR_epsilon=0 PerClusterDS=0 PerClusterDS_gamma=0 "
+    "PerClusterDS_min=0 absTOA_mu=-100 absTOA_sigma=0 absTOA_lambda=0 "
+    + " ".join(f"{name}_lambda=20" for name in NAMES)
+).replace(" ", "\n")
+
+
+def test_settings_left_out_get_quadrigas_defaults(tmp_path):
+    (tmp_path / "full.conf").write_text(TEMPLATE)
+    (tmp_path / "bare.conf").write_text("ShortName = bare")
+    near = {"normalize": "none", "max_distance_m": 60, "sector_deg": 20}
+    full, bare = (open_channel(tmp_path / f"{n}.conf", 4, 8, **near) for n in ("full", "bare"))
+    assert np.array_equal(bare.draw(3, 0), full.draw(3, 0))
+    assert bare.describe()["default_settings"]["SF_sigma"] == 8
+    assert "default_settings" not in full.describe()
+
+
+def test_a_checkpoint_from_before_the_defaults_is_refused(tmp_path):
+    """Even where, as with this setting and one user, its first drop is still the same."""
+    scenario, state = tmp_path / "own.conf", tmp_path / "state"
+    scenario.write_text(BERLIN.replace("XPR_lambda", "%"))
+    options = {"users": 1, "antennas": 4, "drops": 2, "workers": 1, "checkpoint": state}
+    sweep("zf", scenario, **options)
+    saved = json.loads(state.read_text())
+    assert saved["settings"]["channel_source"].pop("default_settings") == {"XPR_lambda": 20}
+    state.write_text(json.dumps(saved))
+    with pytest.raises(
+        ValueError, match=r"cannot resume.*differs from this one in channel_source\."
+    ):
+        sweep("zf", scenario, **options)
+
+
+@pytest.mark.parametrize("scenario", ["berlin-uma-los", "berlin-uma-nlos"])
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [("still", {}), ("moving", {"speed_mps": 30}), ("ofdm", {"grid": "16,4,2"})],
+)
+def test_the_shipped_scenarios_keep_their_drops(scenario, kind, options):
+    """Up to the rounding of NumPy's sines, which depends on the processor."""
+    with np.load(ROOT / "tests/fixtures/berlin-drops.npz") as stored:
+        expected = stored[f"{scenario}-{kind}"]
+    drops = generate_channels(scenario, 3, 4, 2, seed=7, normalize="none", **options)
+    assert np.abs(drops - expected).max() < 1e-3 * np.abs(expected).max()

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from ..._utils.text import decode_text
+from .defaults import DEFAULTS
 
 MAX_BYTES = 1 << 20
 MAX_MAGNITUDE = 1e6
@@ -19,6 +20,7 @@ class Settings:
 
     def __init__(self, text: str, origin: str) -> None:
         self.origin = origin
+        self.defaulted: dict[str, float] = {}  # what was asked for and came from DEFAULTS
         self._entries: dict[str, tuple[str, str, int]] = {}  # lower case -> name, value, line
         self._used: set[str] = set()
         for number, line in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
@@ -39,16 +41,10 @@ class Settings:
     def __contains__(self, name: str) -> bool:
         return name.lower() in self._entries
 
-    def number(
-        self,
-        name: str,
-        default: float | None = 0.0,
-        low: float = -MAX_MAGNITUDE,
-        high: float = MAX_MAGNITUDE,
-    ) -> float:
-        """A number within [low, high], which the file must give if `default` is None."""
-        if name not in self and default is not None:
-            return default
+    def number(self, name: str, low: float = -MAX_MAGNITUDE, high: float = MAX_MAGNITUDE) -> float:
+        """A number within [low, high], or QuaDRiGa's default."""
+        if name not in self:
+            return self.defaulted.setdefault(name, DEFAULTS[name]) if name in DEFAULTS else 0.0
         text = self.word(name).replace("\u2212", "-")
         if not _NUMBER.fullmatch(text):
             raise self.error(name, "must be a number, written with a decimal point")
@@ -56,9 +52,9 @@ class Settings:
             raise self.error(name, f"must be between {low:g} and {high:g}")
         return float(text)
 
-    def count(self, name: str, default: int | None, high: int) -> int:
+    def count(self, name: str, high: int) -> int:
         """A whole number within [1, high]."""
-        value = self.number(name, default, 1, high)
+        value = self.number(name, 1, high)
         if value % 1:
             raise self.error(name, "must be a whole number")
         return int(value)
@@ -70,15 +66,20 @@ class Settings:
         self._used.add(name.lower())
         return self._entries[name.lower()][1]
 
-    def switched_on(self, name: str) -> bool:
-        """Whether a setting is there and not 0. Asking does not count as honouring it."""
-        value = self._entries[name.lower()][1] if name in self else "0"
-        return not _NUMBER.fullmatch(value) or float(value) != 0
+    def switched_on(self, name: str, off: float = 0) -> bool:
+        """Whether a setting is there and not `off`. Asking does not count as honouring it."""
+        if name not in self:
+            return False
+        value = self._entries[name.lower()][1]
+        return not _NUMBER.fullmatch(value) or float(value) != off
 
     def accept(self, name: str, only: str | None = None) -> None:
         """Count a setting as honoured, whatever its value or `only` with that one."""
         if name in self and only in (None, self._entries[name.lower()][1].lower()):
             self._used.add(name.lower())
+
+    def any_used(self) -> bool:
+        return bool(self._used)
 
     def unused(self) -> list[str]:
         """The names of the settings that had no effect."""

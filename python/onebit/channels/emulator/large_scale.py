@@ -13,8 +13,7 @@ from .path_loss import Links, PathLoss
 SPREADS = ("AS_D", "ES_D", "AS_A", "ES_A")  # azimuth and elevation, of departure then of arrival
 NAMES = ("DS", "KF", "SF", *SPREADS, "XPR")
 
-_ABSENT = -100.0  # the mean of a spread or K-factor that the file leaves out: next to nothing
-_IDEAL_XPR_DB = 100.0
+_LEAST_DEVIATION = 1e-100  # that can be divided by
 _ROUNDING = 0.01  # published correlations have two decimals
 
 
@@ -30,27 +29,38 @@ class LargeScale:
 
 
 class _Law:
-    """One parameter's mean and deviation, each linear in the logarithms of `_variables`."""
+    """One parameter's mean and deviation, each linear in the logarithms of the geometry."""
 
-    def __init__(self, settings: Settings, name: str, default_mean: float | None) -> None:
+    def __init__(self, settings: Settings, name: str) -> None:
         def terms(*suffixes: str) -> list[float]:
             return [settings.number(f"{name}_{suffix}") for suffix in suffixes]
 
-        self._mean = settings.number(f"{name}_mu", default_mean)
+        self._mean = settings.number(f"{name}_mu")
         self._deviation = settings.number(f"{name}_sigma")  # may be negative at 1 GHz
         self._mean_slopes = terms("gamma", "epsilon", "zeta", "alpha")
-        self._deviation_slopes = terms("delta", "kappa", "tau", "beta")
+        self._deviation_per_decade = settings.number(f"{name}_delta")
+        self._deviation_slopes = [0.0, *terms("kappa", "tau", "beta")]
         self._offset_ghz = settings.number(f"{name}_omega", low=0)
         self._mean_per_km = settings.number(f"{name}_mu_A")
-        self._least_mean = settings.number(f"{name}_mu_min", -np.inf)
+        floor = f"{name}_mu_min"
+        self._least_mean = settings.number(floor) if floor in settings else -np.inf
         self.decorrelation_m = settings.number(f"{name}_lambda", low=0)
 
     def mean(self, links: Links) -> NDArray:
         mean = self._mean + self._mean_per_km * links.ground_m / 1000
         return np.maximum(mean + self._trend(self._mean_slopes, links), self._least_mean)
 
-    def deviation(self, links: Links) -> NDArray:
-        return np.maximum(self._deviation + self._trend(self._deviation_slopes, links), 0)
+    def deviation(self, links: Links, replacement_db: NDArray | float = np.nan) -> NDArray:
+        """As in QuaDRiGa, only the part that the carrier sets stops at 0.
+
+        A path-loss model's own deviation rescales that part, so it cannot undo a 0.
+        """
+        decades = np.log10(self._offset_ghz + links.carrier_ghz)
+        at_carrier = max(self._deviation + self._deviation_per_decade * decades, 0)
+        scale = replacement_db / at_carrier if at_carrier > _LEAST_DEVIATION else np.nan
+        return (at_carrier + self._trend(self._deviation_slopes, links)) * np.nan_to_num(
+            scale, nan=1
+        )
 
     def _trend(self, slopes: list[float], links: Links) -> NDArray | float:
         if not any(slopes):
@@ -67,14 +77,10 @@ class _Law:
 class LargeScaleModel:
     """A scenario's laws for the parameters in NAMES, and its path loss."""
 
-    def __init__(self, settings: Settings, scattering: bool) -> None:
-        defaults: dict[str, float | None] = dict.fromkeys(NAMES, _ABSENT)
-        defaults |= {"SF": 0.0, "XPR": _IDEAL_XPR_DB}
-        if scattering:
-            defaults |= dict.fromkeys(["DS", "AS_D", "AS_A"])  # these the file must give
-        self._laws = [_Law(settings, name, defaults[name]) for name in NAMES]
+    def __init__(self, settings: Settings) -> None:
+        self._laws = [_Law(settings, name) for name in NAMES]
         self._mixing = _correlation_root(settings)
-        self._path_loss = PathLoss(settings)
+        self.path_loss = PathLoss(settings)
         self._decorrelation_m = np.array([law.decorrelation_m for law in self._laws]).clip(1e-9)
 
     def draw_normals(self, rng: np.random.Generator, positions: NDArray) -> NDArray:
@@ -94,12 +100,10 @@ class LargeScaleModel:
 
     def evaluate(self, normals: NDArray, links: Links) -> LargeScale:
         """The parameters that the result of `draw_normals` stands for."""
-        loss_db, shadowing_db = self._path_loss(links)
+        loss_db, shadowing_db = self.path_loss(links)
         values = {}
         for name, law, normal in zip(NAMES, self._laws, self._mixing @ normals, strict=True):
-            deviation = law.deviation(links)
-            if name == "SF":
-                deviation = np.where(np.isnan(shadowing_db), deviation, shadowing_db)
+            deviation = law.deviation(links, shadowing_db if name == "SF" else np.nan)
             values[name] = law.mean(links) + deviation * normal
         # The bounds are far from any real scenario's values; they keep the arithmetic finite.
         return LargeScale(
@@ -117,7 +121,7 @@ def _correlation_root(settings: Settings) -> NDArray:
     short = [name.replace("_", "") for name in NAMES]
     for i, j in itertools.combinations(range(len(NAMES)), 2):
         spellings = f"{short[i]}_{short[j]}", f"{short[j]}_{short[i]}"
-        values = {settings.number(name, None, -1, 1) for name in spellings if name in settings}
+        values = {settings.number(name, -1, 1) for name in spellings if name in settings}
         if len(values) > 1:
             raise settings.error(spellings[0], f"must equal {spellings[1]}")
         correlation[i, j] = correlation[j, i] = sum(values)

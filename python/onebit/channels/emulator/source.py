@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,7 +24,7 @@ from ..source import (
 from .coefficients import Array
 from .path_loss import Links
 from .paths import Paths, draw_paths
-from .scenario import Scenario
+from .scenario import Scenario, ScenarioWarning
 
 TRACK_RADIUS_M = 10.0  # users go round a circle, so that an endless stream stays in the cell
 SEGMENT_M = 20.0  # over this distance, one set of scatterers gives way to the next
@@ -66,6 +67,9 @@ class EmulatedSource(ChannelSource):
         self._split, self._normalize = split, normalize
         self._array = Array(geometry, self.antennas)
         self._origin = name
+        farthest = self._links(np.array([geometry.max_distance_m]))
+        if normalize != "user" and (caveat := scenario.large_scale.path_loss.caveat(farthest)):
+            warnings.warn(f"{name}: {caveat}", ScenarioWarning, stacklevel=2)
 
     def draw(self, count: int, seed: Seed) -> Channels:
         return self.collect(count, self._drops(seed, 0.0))
@@ -88,10 +92,12 @@ class EmulatedSource(ChannelSource):
         return self._on_grid(itertools.starmap(self._blend_paths, self._journey(seed)))
 
     def describe(self) -> dict[str, Any]:
+        defaulted = self._scenario.defaulted
         return {
             "model": self._origin,
             "scenario_sha256": self._scenario.digest,
             "ignored_settings": self._scenario.ignored,
+            **({"default_settings": defaulted} if defaulted else {}),
             "geometry": dataclasses.asdict(self._geometry),
             "normalize": self._normalize,
             "split": self._split,
@@ -202,13 +208,16 @@ class EmulatedSource(ChannelSource):
             delays_s.append(delay_s)
         return np.concatenate(gains, 2).swapaxes(0, 1), np.concatenate(delays_s, 2).swapaxes(0, 1)
 
-    def _draw_paths(self, rng: np.random.Generator, normals: NDArray, position: NDArray) -> Paths:
-        links = Links(
-            np.hypot(position[0], position[1]).clip(min=_LEAST_CLEARANCE_M),
+    def _links(self, ground_m: NDArray) -> Links:
+        return Links(
+            ground_m.clip(min=_LEAST_CLEARANCE_M),
             self._geometry.carrier_hz / 1e9,
             self._geometry.array_height_m,
             self._geometry.user_height_m,
         )
+
+    def _draw_paths(self, rng: np.random.Generator, normals: NDArray, position: NDArray) -> Paths:
+        links = self._links(np.hypot(position[0], position[1]))
         large = self._scenario.large_scale.evaluate(normals, links)
         clearance_m = max(self._array.radius_m, _LEAST_CLEARANCE_M)
         return draw_paths(rng, self._scenario, large, position, clearance_m)
