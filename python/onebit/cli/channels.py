@@ -136,10 +136,12 @@ def _save(
                 progress.update(len(piece[2]) * piece[2].shape[-2])
 
     provenance = {"command": shlex.join(args.command_line), "gr-onebit": __version__} | origin
-    saved_sets.save_set(output, shape, dtype, with_progress(), provenance, args.grid)
+    scene_drops = source.file.scene_drops if isinstance(source, FileSource) else 1
+    saved_sets.save_set(output, shape, dtype, with_progress(), provenance, args.grid, scene_drops)
     print(f"Wrote {output}: {shape_text(shape)} ({saved_sets.set_axes(args.grid)})")
     if target.suffix.lower() in saved_sets.BARE_SUFFIXES:
         flags = f"--users {shape[-2]} --antennas {shape[-1]}"
+        flags += f" --axes {saved_sets.set_axes(args.grid)}"
         flags += "" if args.grid is None else f" --ofdm {args.grid}"
         print(f"It holds the values alone: read it with {flags}.", file=sys.stderr)
 
@@ -172,7 +174,7 @@ def _describe(args: argparse.Namespace) -> None:
         variable = f", variable {file.variable}" if file.variable else ""
         print(f"Format:   {file.format}{variable}")
         print(f"Stored:   {shape_text(file.reading.shape)} ({file.reading})")
-        print(f"Holds:    {file.reading.meaning(file.grid)}")
+        print(f"Holds:    {file.reading.meaning()}")
         if file.provenance:
             print(f"Made by:  {file.provenance.get('command')}")
     if source.grid is not None:

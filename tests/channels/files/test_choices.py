@@ -5,7 +5,7 @@ import re
 import h5py
 import numpy as np
 import pytest
-from channel_files import KUB, channels, refusal, write_hdf5
+from channel_files import KUB, MATLAB, channels, offered, read_with_warning, refusal, write_hdf5
 from gnuradio.onebit import read_channels
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -24,11 +24,11 @@ def saved(tmp_path):
 
 def test_every_offered_choice_works_as_typed(saved):
     path = saved(H=H)
-    offered = re.findall(
+    choices = re.findall(
         r'axes="(\S+)" or --axes \1: (\d) drops of (\d) users and (\d)', refusal(path)
     )
-    assert len(offered) == 6
-    for axes, *shape in offered:
+    assert len(choices) == 6
+    for axes, *shape in choices:
         assert read_channels(path, axes=axes).shape == tuple(map(int, shape))
 
 
@@ -87,6 +87,41 @@ def test_variables(saved):
     assert read_channels(path, users=3, antennas=9).shape == (5, 3, 9)
     assert "no numeric variable 'h2'; it holds H (5x3x7)" in refusal(path, "h2")
     assert "no array of users and antennas" in refusal(saved(position=np.ones((9, 3)), v=H[0, 0]))
+
+
+def test_channels_that_lack_their_axes_do_not_lose_to_a_neighbour(saved):
+    wide = channels(3, 7, 4, 2)
+    message = refusal(saved(H=wide, W=H[0].T), users=3, antennas=7)
+    assert offered(message) == [("axes", "user,antenna,subcarrier,drop")]
+    assert "variable is ambiguous" in refusal(saved(H=wide, G=H[0]), users=3, antennas=7)
+    assert_array_equal(read_channels(saved(H=H, R=wide), users=3, antennas=7), H)
+    assert "9 antennas were asked for" in refusal(saved(H=H, W_zf=channels(9, 3)), antennas=9)
+
+
+def test_one_warning_states_all_that_was_inferred(saved):
+    path = saved(H=POOL.T, W=POOL)
+    _, warning = read_with_warning(path, users=8, antennas=16)
+    assert warning.startswith("Reading H (16x40) in f.npz as 40 users and 16 antennas.")
+    assert offered(warning) == [("variable", "H"), ("axes", "antenna,user")]
+    assert "Pilot_Samples" in read_with_warning(saved(Pilot_Samples=H), axes=KUB)[1]
+
+
+def test_a_cells_own_axis(tmp_path):
+    path, by_user = tmp_path / "f.mat", list(H.transpose(1, 2, 0))
+    MATLAB["v5"](path, {"C": by_user, "users": by_user})
+    for variable, options in (
+        ("C", {"axes": "{user},antenna,drop"}),
+        ("C", {"axes": "user,antenna,drop", "antennas": 7}),
+        ("users", {"axes": "user,antenna,drop"}),
+    ):
+        assert_array_equal(read_channels(path, variable, **options), H)
+    assert "inferred" in read_with_warning(path, "C", "user,antenna,drop")[1]
+    links = np.empty((2, 3), object)
+    links.flat = list(channels(6, 1, 7))
+    MATLAB["v5"](path, {"links": links, "C": [list(drop) for drop in H]})
+    for variable in ("links", "C"):
+        assert "several indices" in read_with_warning(path, variable, "user,antenna")[1]
+    assert_array_equal(read_channels(path, "C{2}", "user,antenna"), H[1:2])
 
 
 def test_axes_of_length_one(saved):

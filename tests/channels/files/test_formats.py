@@ -5,59 +5,23 @@ import numpy as np
 import pytest
 from channel_files import (
     KUB,
+    MATLAB,
+    NAMED,
+    WRITERS,
     channels,
     mat_element,
     mat_header,
     mat_matrix,
     refusal,
     write_hdf5,
-    write_mat73,
 )
 from gnuradio.onebit import read_channels
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from scipy.io import loadmat, savemat
+from scipy.io import loadmat
 
 H = channels(5, 3, 7)
-
-
-def for_scipy(value):
-    """Lists as cells or struct arrays, as `write_mat73` takes them."""
-    if isinstance(value, dict):
-        return {name: for_scipy(item) for name, item in value.items()}
-    if not isinstance(value, list):
-        return value
-    fields = [(name, object) for name in value[0]] if isinstance(value[0], dict) else None
-    array = np.empty(len(value), fields or object)
-    for index, item in enumerate(value):
-        array[index] = tuple(item.values()) if fields else item
-    return array
-
-
-MATLAB = {
-    "v5": lambda path, items: savemat(str(path), for_scipy(items), appendmat=False),
-    "v7": lambda path, items: savemat(str(path), for_scipy(items), False, do_compression=True),
-    "v7.3": write_mat73,
-}
-
-
-def write_npz(path, items, save=np.savez):
-    with path.open("wb") as file:
-        save(file, **items)
-
-
-def write_npy(path, items):
-    with path.open("wb") as file:
-        np.save(file, *items.values())
-
-
-NAMED = MATLAB | {
-    "hdf5": lambda path, items: write_hdf5(path, **items),
-    "npz": write_npz,
-    "compressed npz": lambda path, items: write_npz(path, items, np.savez_compressed),
-}
-WRITERS = NAMED | {"npy": write_npy}
 
 
 @pytest.mark.parametrize("writer", WRITERS)

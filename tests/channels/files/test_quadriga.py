@@ -45,6 +45,13 @@ def test_an_uplink_has_the_array_at_the_receiver(tmp_path):
     assert_allclose(read_channels(tmp_path / "f.mat"), at_carrier(links), atol=1e-5)
 
 
+def test_an_uplink_of_users_with_two_antennas_needs_the_sizes(tmp_path):
+    links = [channels(2, 6, 3, 2, seed=n) for n in range(3)]
+    names = [f"Tx000{n}_Rx0001" for n in range(3)]
+    savemat(tmp_path / "f.mat", mat_save([link.swapaxes(0, 1) for link in links], names))
+    assert_allclose(read_channels(tmp_path / "f.mat", antennas=6), at_carrier(links), atol=1e-5)
+
+
 def test_unequal_or_missing_links_are_refused(tmp_path):
     variables = mat_save([channels(1, 6, 3, 2), channels(1, 6, 3, 4)])
     savemat(path := tmp_path / "f.mat", variables)
@@ -78,13 +85,17 @@ def test_quadriga_lib(library_file):
     assert_allclose(read_channels(path, "station2"), at_carrier(links[1]), atol=1e-5)
 
 
-def test_sizes_that_would_overrun_the_librarys_buffers(library_file):
+def test_a_link_that_belies_its_attributes(library_file):
     path, _ = library_file
     with h5py.File(path, "r+") as file:
         file["channel_1"].attrs["NumTx"] = np.uint32(2)
     assert "wrong sizes" in refusal(path, "station1")
+    with h5py.File(path, "r+") as file:
+        del file["channel_1/Snap_3"]
+    assert "truncated" in refusal(path, "station1")
 
 
-def test_without_the_library(library_file, monkeypatch):
+def test_the_library_is_not_needed_to_read_its_files(library_file, monkeypatch):
     monkeypatch.setitem(sys.modules, "quadriga_lib", None)
-    assert "pip install quadriga-lib" in refusal(library_file[0])
+    path, links = library_file
+    assert_allclose(read_channels(path, "station1"), at_carrier(links[0]), atol=1e-5)

@@ -15,6 +15,7 @@ from gnuradio import blocks, gr, onebit
 from gnuradio.onebit.channels import open_channel
 from gnuradio.onebit.channels.files import channel_file
 from gnuradio.onebit.channels.files.channel_file import ChannelFile
+from gnuradio.onebit.cli.main import main
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -78,6 +79,26 @@ def test_splits_share_nothing(tmp_path_factory, drops, stored, users):
     for index, count, least in ((np.real, drops, 1), (np.imag, stored, users)):
         found = np.sort(np.concatenate([np.unique(index(part)) for part in parts]))
         assert count < 3 * least or found.tolist() == list(range(count))
+
+
+@pytest.mark.parametrize("axes", ["drop,subcarrier", "fft,drop", "drop,time"])
+@pytest.mark.parametrize("converted", [False, True])
+def test_a_drops_subcarriers_and_times_share_a_split(tmp_path, axes, converted):
+    values = np.arange(7)[:, None, None, None] + np.full((7, 6, 2, 4), 1j)
+    np.save(path := tmp_path / "f.npy", values.swapaxes(0, axes.split(",").index("drop")))
+    options = {"axes": f"{axes},user,antenna"}
+    if converted:
+        words = ["channels", "convert", str(path), "--axes", options.pop("axes"), "-o"]
+        path = tmp_path / "f.h5"
+        assert main([*words, str(path)]) == 0
+    sources = (open_channel(path, split=s, normalize="none", **options) for s in SPLITS)
+    assert [set(s.draw(42, 0).real.flat) for s in sources] == [{0, 1, 2, 3}, {4}, {5, 6}]
+
+
+def test_the_subcarriers_of_one_drop_are_too_few_to_train_on(tmp_path):
+    np.save(path := tmp_path / "f.npy", channels(60, 2, 4))
+    with pytest.raises(ValueError, match=r"too small to train on.*over 60 subcarriers"):
+        open_channel(path, split="training", axes="subcarrier,user,antenna")
 
 
 def test_a_pools_split_is_fixed_spread_and_evenly_drawn(tmp_path):

@@ -82,15 +82,13 @@ def test_whole_numbers_that_count_upwards_are_data(tmp_path):
         ("1+2i,3+4i\nNaN+NaNi,7i\n", "non-finite"),
         ("1+2i,Inf\n1,7i\n", "non-finite"),
         ("1,2\n__import__('os').getpid(),3\n", "is not a number"),
-        ("user,antenna,re,im\n0,0,1.5,2.5\n0,1,3.5,4.5\n", "not pairs"),
         ("[[[1j,2],[3,4]],[[5,6],[7,8]]]", "three levels"),
-        ("# name: H\n# ndims: 3\n 1 2 3\n(1,2)\n", "save -v7"),
         ("Dear reader\nno numbers here\n", "no table of numbers"),
         ("\n\n", "no numbers"),
         ("1j,2\n#VALUE!,3\n4j,5\n", "line 2, column 1: '#VALUE!'"),
         ("1.5,2\n(3.5),4\n", "'(3.5)' is not a number"),
         ("1.5;2.5\n1,234;4\n", "both points and commas"),
-        ("re,im,re,im\n1.5,2,3,\n4.5,5,6,\n", "not pairs"),
+        ("re,im,re,im\n1.5,2,3,\n4.5,5,6,\n", "line 2 has 3 values, not 4"),
     ],
 )
 def test_faults_are_located(tmp_path, text, cause):

@@ -1,8 +1,11 @@
 """The arrays of a file, described before any of their values is read."""
 
+import functools
+import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,23 +14,20 @@ from numpy.typing import NDArray
 
 MAX_LOADED_BYTES = 4 << 30
 MAX_STREAMED_BYTES = 256 << 30
-MAX_ENTRIES = 500_000  # variables, fields, cells and groups of one file
+MAX_ENTRIES = 3_000_000  # variables, fields, cells and groups of one file
 MAX_DEPTH = 32
 MAX_NOTE_BYTES = 1 << 20
 MAX_DEFLATE_RATIO = 1032  # no deflate stream expands further
-PAGE_BYTES = 4096
-
-_PART_FIELDS = (("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i", "q"))
+_PAGE_BYTES = 4096
+PART_WORDS = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 Box = tuple[slice, ...]  # a slice for each axis, with explicit start and stop
 
 
 def check_bytes(what: str, count: int, limit: int) -> None:
     if count > limit:
-        raise ValueError(
-            f"{what} declares {count / 2**30:.4g} GiB, which is too large: "
-            f"the limit is {limit / 2**30:g} GiB"
-        )
+        sizes = f"{count / 2**30:.4g} GiB, which is too large: the limit is {limit / 2**30:g} GiB"
+        raise ValueError(f"{what} declares {sizes}")
 
 
 def shape_text(shape: Iterable[int]) -> str:
@@ -39,14 +39,12 @@ def listing(items: Sequence[str], most: int = 24) -> str:
     return ", ".join(items[:most]) + rest
 
 
-def _part_fields(dtype: np.dtype) -> tuple[str, str] | None:
+def _part_fields(dtype: np.dtype) -> list[str]:
     fields = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
-    for real, imaginary in _PART_FIELDS:
-        if set(fields) == {real, imaginary}:
-            return fields[real], fields[imaginary]
-    return None
+    return [fields[name] for pair in PART_WORDS if set(fields) == set(pair) for name in pair]
 
 
+@functools.cache
 def complex_type(*parts: np.dtype) -> np.dtype:
     """The complex type that holds values of these types, in at most double precision."""
     single = np.result_type(np.complex64, *parts) == np.complex64
@@ -72,26 +70,30 @@ def as_numbers(stored: NDArray) -> NDArray:
     return join_parts(stored[fields[0]], stored[fields[1]]) if fields else stored
 
 
+def page_grain(shape: Sequence[int], dtype: np.dtype) -> tuple[int, ...]:
+    """How many steps along each axis of a contiguous array stay within a page of the disk."""
+    strides = (dtype.itemsize * math.prod(shape[n + 1 :]) for n in range(len(shape)))
+    return tuple(max(1, _PAGE_BYTES // max(1, stride)) for stride in strides)
+
+
 class StoredArray(ABC):
     """Numbers in a file. `shape` is in the order in which the file's author saw it."""
 
     streams = False  # whether reading a part costs only that part's memory
     labels: str | None = None  # the axes, where the file names them
+    headings: tuple[str, ...] = ()  # a text table's axes, with "?" for those without a name
+    indexed = False  # whether a table's indices made its axes, so that their order means nothing
+    stacked = False  # whether the first axis runs over the elements of a cell or struct array
+    ragged: frozenset[int] = frozenset()  # the axes along which those elements were padded
     delays: "StoredArray | None" = None  # of its paths, in seconds
 
     def __init__(self, name: str, shape: Iterable[int], dtype: np.dtype) -> None:
         self.name, self.shape, self.dtype = name, tuple(map(int, shape)), dtype
+        self.size, self.is_complex = math.prod(self.shape), dtype.kind == "c"
+        self.grain = (1,) * len(self.shape)  # so many neighbours cost about as much to read as one
 
     def __str__(self) -> str:
         return f"{self.name or 'the array'} ({shape_text(self.shape)})"
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def is_complex(self) -> bool:
-        return self.dtype.kind == "c"
 
     @abstractmethod
     def read(self, box: Box) -> NDArray:
@@ -101,9 +103,9 @@ class StoredArray(ABC):
         check_bytes(str(self), self.size * self.dtype.itemsize, MAX_LOADED_BYTES)
         return self.read(tuple(slice(0, length) for length in self.shape))
 
-    def grain(self, axis: int) -> int:
-        """How many neighbours along `axis` cost about as much to read as one."""
-        return 1
+    def opened(self) -> AbstractContextManager:
+        """Keeps the file open for many reads, where opening it is slow."""
+        return nullcontext()
 
 
 class LoadedArray(StoredArray):
@@ -132,9 +134,7 @@ class FlatArray(StoredArray):
         self._order = slice(None, None, -1 if fortran else 1)
         on_disk = self.shape[self._order]
         self._strides = [stored.itemsize * math.prod(on_disk[n + 1 :]) for n in range(len(on_disk))]
-
-    def grain(self, axis: int) -> int:
-        return max(1, PAGE_BYTES // self._strides[self._order][axis])
+        self.grain = page_grain(on_disk, stored)[self._order]
 
     def read(self, box: Box) -> NDArray:
         box, on_disk = box[self._order], self.shape[self._order]
@@ -159,31 +159,36 @@ class PairedArray(StoredArray):
 
     def __init__(self, name: str, real: StoredArray, imaginary: StoredArray) -> None:
         if real.shape != imaginary.shape or real.is_complex or imaginary.is_complex:
-            raise ValueError(
-                f"{real} and {imaginary} cannot be real and imaginary parts: "
-                "they must both be real and have the same shape"
-            )
+            raise ValueError(f"the parts {real} and {imaginary} must be real and of the same shape")
         super().__init__(name, real.shape, complex_type(real.dtype, imaginary.dtype))
         self.parts = real, imaginary
         self.streams, self.labels = real.streams and imaginary.streams, real.labels
-
-    def grain(self, axis: int) -> int:
-        return self.parts[0].grain(axis)
+        self.stacked, self.ragged, self.grain = real.stacked, real.ragged, real.grain
 
     def read(self, box: Box) -> NDArray:
         return join_parts(*(part.read(box) for part in self.parts))
 
 
 class StackedArray(StoredArray):
-    """Like-shaped elements of a cell or struct array, along a new first axis."""
+    """The elements of a cell or struct array along a new first axis, padded to one shape."""
+
+    stacked = True
 
     def __init__(self, name: str, elements: Sequence[StoredArray]) -> None:
+        shapes = {element.shape for element in elements}
+        lengths = list(itertools.zip_longest(*shapes, fillvalue=1))  # MATLAB drops trailing ones
         dtype = np.result_type(*{element.dtype for element in elements})
-        super().__init__(name, (len(elements), *elements[0].shape), dtype)
-        self.elements = elements
+        super().__init__(name, (len(elements), *map(max, lengths)), dtype)
+        self.ragged = frozenset(n for n, each in enumerate(lengths, 1) if len(set(each)) > 1)
+        self._elements = elements
 
     def read(self, box: Box) -> NDArray:
-        return np.stack([element.read(box[1:]) for element in self.elements[box[0]]])
+        values = np.zeros(self.shape, self.dtype)
+        with self._elements[0].opened():
+            for whole, element in zip(values, self._elements, strict=True):
+                own = tuple(slice(0, length) for length in element.shape)
+                whole[own + (0,) * (whole.ndim - len(own))] = element.read(own)
+        return values[box]
 
 
 @dataclass
@@ -194,12 +199,25 @@ class Contents:
     arrays: list[StoredArray] = field(default_factory=list)
     notes: dict[str, str] = field(default_factory=dict)  # texts and attributes, by name
     unreadable: dict[str, str] = field(default_factory=dict)  # name -> the reason
+    remarks: list[str] = field(default_factory=list)  # what was inferred or left out, as sentences
+    tables: set[str] = field(default_factory=set)  # the cell and struct arrays of several axes
     _entries: int = 0
 
-    def admit(self, count: int, depth: int = 0) -> None:
+    def admit(self, count: int, depth: int = 0, foreseen: float = 0) -> None:
         """Count entries that are about to be listed, `depth` containers deep."""
         self._entries += count
-        if self._entries > MAX_ENTRIES:
+        if self._entries + foreseen > MAX_ENTRIES:
             raise ValueError(f"it declares more entries than the limit of {MAX_ENTRIES}")
         if depth > MAX_DEPTH:
             raise ValueError(f"its contents are nested deeper than the limit of {MAX_DEPTH} levels")
+
+    def elements(self, name: str, shape: Sequence[int], depth: int) -> Iterator[int]:
+        """Number a container's elements from 1. Its first hundredth tells if it is too large."""
+        self.admit(count := math.prod(shape), depth)
+        if count > max(shape, default=1):
+            self.tables.add(name)
+        before = self._entries
+        for index in range(1, count + 1):
+            yield index
+            if index > max(10, count / 100):
+                self.admit(0, foreseen=(self._entries - before) * (count / index - 1))

@@ -1,28 +1,30 @@
-"""Which axis of a stored array is which: the readings that are possible, and those a user names."""
+"""The names of an array's axes, as users, files and error messages spell them."""
 
-import itertools
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..._utils.checks import MAX_ANTENNAS
 from ...link.ofdm import OfdmGrid
-from .arrays import StackedArray, StoredArray
+from .arrays import StoredArray
 
 UNUSED = "1"  # an axis of length 1
+UNKNOWN = "?"
 _SYNONYMS = {
-    "drop": "snapshot realization realisation sample time batch trial",
-    "user": "ue",
-    "antenna": "ant tx bs",
-    "subcarrier": "frequency",  # without a grid, further drops
+    "drop": "realization realisation batch trial run frame",
+    "time": "snapshot sample symbol",  # further drops
+    "subcarrier": "frequency freq sc",  # without a grid, likewise
     "fft": "",  # likewise: all of an FFT's bins, DC first
     "fftshift": "",  # and with DC in the middle
+    "user": "ue",
     "rx": "",  # a user's antennas: further users
+    "station": "",  # base stations, of which one is chosen
+    "antenna": "ant tx bs",
     "path": "tap",  # without a grid, summed
     "part": "complex reim iq",  # real, imaginary
     UNUSED: "",
 }
+ORDER = tuple(_SYNONYMS)
 FREQUENCY_AXES = ("subcarrier", "fft", "fftshift")
 _NAMES = {word: name for name, words in _SYNONYMS.items() for word in (name, *words.split())}
 
@@ -44,9 +46,14 @@ class Reading(NamedTuple):
 
     names: tuple[str, ...]
     shape: tuple[int, ...]
+    maker: str = ""  # whose layout it is
 
-    def length(self, name: str) -> int:
-        return self.shape[self.names.index(name)] if name in self.names else 1
+    def length(self, *names: str) -> int:
+        return math.prod(n for name, n in zip(self.names, self.shape, strict=True) if name in names)
+
+    @property
+    def long_names(self) -> tuple[str, ...]:
+        return tuple(name for name, n in zip(self.names, self.shape, strict=True) if n != 1)
 
     @property
     def frequency_axis(self) -> str | None:
@@ -55,8 +62,8 @@ class Reading(NamedTuple):
     @property
     def channel_shape(self) -> tuple[int, int, int]:
         """(drops, users, antennas), without a grid."""
-        drops = math.prod(map(self.length, ("drop", *FREQUENCY_AXES)))
-        return drops, self.length("user") * self.length("rx"), self.length("antenna")
+        drops = self.length("drop", "time", *FREQUENCY_AXES)
+        return drops, self.length("user", "rx"), self.length("antenna")
 
     def serves(self, sizes: Sizes) -> bool:
         _, users, antennas = self.channel_shape
@@ -65,126 +72,59 @@ class Reading(NamedTuple):
     def __str__(self) -> str:
         return ",".join(self.names)
 
-    def meaning(self, grid: OfdmGrid | None = None) -> str:
-        drops, users, antennas = self.channel_shape
-        drops = drops if grid is None else self.length("drop")
-        return f"{f'{drops} drops of ' if drops > 1 else ''}{Sizes(users, antennas)}"
+    def meaning(self) -> str:
+        drops, (_, users, antennas) = self.length("drop", "time"), self.channel_shape
+        band = [name for name in self.long_names if name in ("path", *FREQUENCY_AXES)]
+        counts = [f"{self.length(n)} {'paths' if n == 'path' else 'subcarriers'}" for n in band]
+        over = f", over {' and '.join(counts)}" if counts else ""
+        return f"{f'{drops} drops of ' if drops > 1 else ''}{Sizes(users, antennas)}{over}"
+
+
+def option_text(name: str, value: object, flag: str = "") -> str:
+    """An option as Python and the command line spell it."""
+    quoted = value if re.fullmatch(r"\w[\w,./-]*", str(value)) else f"'{value}'"
+    return f'{name}="{value}" or --{flag or name} {quoted}'
+
+
+def axes_option(array: StoredArray, reading: Reading) -> str:
+    """The option that gives exactly this reading."""
+    first, *others = reading.names
+    blurred = array.stacked and "drop" in others
+    return option_text("axes", ",".join([f"{{{first}}}" if blurred else first, *others]))
+
+
+def words_of(name: str) -> list[str]:
+    """The singular, lower-case words of a variable's own name: `data.numUsers` has num and user."""
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", re.split(r"[./]", name)[-1])
+    return [(word.removesuffix("s") if len(word) > 3 else word).lower() for word in words]
+
+
+def axis_name(word: str) -> str:
+    """The axis that a lower-case word stands for, if any."""
+    return _NAMES.get(word) or _NAMES.get(word.removesuffix("s"), "")
+
+
+def stacks_users(array: StoredArray) -> bool:
+    """Whether it comes from a cell or struct array that is called `users`, or the like."""
+    return bool(re.search(r"(?i)(user|(?<![a-z])ue)s?[({]:[)}][^:]*$", array.name))
 
 
 def parse_axes(axes: str | Sequence[str]) -> tuple[str, ...]:
     """The canonical names in a list such as "antenna,user,drop"."""
     words = re.findall(r"\w+", str(axes).lower())
-    names = tuple(_NAMES.get(word) or _NAMES.get(word.removesuffix("s"), "") for word in words)
+    names = [axis_name(word) for word in words]
     if "" in names:
         known = ", ".join(_SYNONYMS)
         raise ValueError(f"axes has the unknown name {words[names.index('')]!r}; use {known}")
+    if "time" in names and "drop" not in names:
+        names[names.index("time")] = "drop"
+    if names.count("antenna") > 1:
+        names = ["station" if w in ("tx", "bs") else n for w, n in zip(words, names, strict=True)]
     for name in set(names) - {UNUSED}:
         if names.count(name) > 1:
-            raise ValueError(f"axes names {name} twice: {axes!r}")
+            raise ValueError(f"axes names {name} twice: {axes!r}; the names are {', '.join(ORDER)}")
     if sum(name in FREQUENCY_AXES for name in names) > 1:
         raise ValueError(f"axes can name only one of {', '.join(FREQUENCY_AXES)}; got {axes!r}")
     if "antenna" not in names:
         raise ValueError(f'axes must name the antenna axis, as in "user,antenna"; got {axes!r}')
-    return names
-
-
-def _long_axes(array: StoredArray) -> list[int]:
-    return [axis for axis, length in enumerate(array.shape) if length != 1]
-
-
-def _reading(array: StoredArray, axes: Sequence[int], names: Sequence[str]) -> Reading:
-    named = dict(zip(axes, names, strict=True))
-    return Reading(tuple(named.get(axis, UNUSED) for axis in range(len(array.shape))), array.shape)
-
-
-def _part_axis(array: StoredArray) -> int | None:
-    """Where a real array has the two parts by convention: last, or first before three more."""
-    axes = _long_axes(array)
-    if array.is_complex or len(axes) < 3:
-        return None
-    if array.shape[axes[-1]] == 2:
-        return axes[-1]
-    first = axes[0]
-    stacked = isinstance(array, StackedArray)
-    return first if len(axes) > 3 and array.shape[first] == 2 and not stacked else None
-
-
-def _placements(array: StoredArray, names: tuple[str, ...]) -> Iterator[Reading]:
-    """Every way to lay `names` over the axes in order, leaving out only axes of length 1."""
-    long = _long_axes(array)
-    short = [axis for axis, length in enumerate(array.shape) if length == 1]
-    if len(names) >= len(long):
-        for extra in itertools.combinations(short, len(names) - len(long)):
-            yield _reading(array, sorted([*long, *extra]), names)
-
-
-def _completions(array: StoredArray, names: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
-    """What `names` may stand for, the most literal first."""
-    if isinstance(array, StackedArray) and "drop" in names and len(_long_axes(array)) > 2:
-        # Authors picture a cell of matrices with its own axis at either end.
-        yield "drop", *(name for name in names if name != "drop")
-    yield names
-    if isinstance(array, StackedArray) and "drop" not in names:
-        yield "drop", *names
-    if "part" not in names and (axis := _part_axis(array)) is not None:
-        yield (*names, "part") if axis == _long_axes(array)[-1] else ("part", *names)
-    if names[-1] == "drop":  # MATLAB cannot store a last axis of length 1
-        yield names[:-1]
-
-
-def named_readings(array: StoredArray, axes: str | Sequence[str]) -> list[Reading]:
-    """The distinct readings that `axes` allows: one, unless axes of length 1 blur it."""
-    names = parse_axes(axes)
-    for complete in _completions(array, names):
-        readings = {
-            tuple(n for n, length in zip(*reading, strict=True) if length != 1): reading
-            for reading in itertools.islice(_placements(array, complete), 100)
-        }
-        if readings:
-            break
-    else:
-        raise ValueError(
-            f"axes={','.join(names)!r} names {len(names)} axes, but {array} has {len(array.shape)}"
-        )
-    for reading in readings.values():
-        if any(name == UNUSED and length > 1 for name, length in zip(*reading, strict=True)):
-            raise ValueError(f"axes can call only an axis of length 1 {UNUSED!r}, in {array}")
-        if "part" in reading.names and (array.is_complex or reading.length("part") != 2):
-            raise ValueError(f"the part axis must have length 2 in a real array, unlike {array}")
-    return list(readings.values())
-
-
-def wideband_readings(array: StoredArray, grid: OfdmGrid) -> list[Reading]:
-    """The readings of four unlabelled axes, of which one is as long as the grid's band.
-
-    Three axes are never guessed at: their subcarriers could as well be independent drops.
-    """
-    part = _part_axis(array) if len(array.shape) > 4 else None
-    axes = [axis for axis in range(len(array.shape)) if axis != part]
-    if len(axes) != 4:
-        return []
-    readings: dict[tuple[str, ...], Reading] = {}
-    for names in itertools.permutations(("drop", "subcarrier", "user", "antenna")):
-        reading = (
-            _reading(array, axes, names)
-            if part is None
-            else _reading(array, [*axes, part], (*names, "part"))
-        )
-        if reading.length("subcarrier") in (grid.subcarriers, grid.subcarriers + 1, grid.fft_size):
-            readings.setdefault(tuple(reading.names[axis] for axis in _long_axes(array)), reading)
-    return [reading for reading in readings.values() if reading.length("antenna") <= MAX_ANTENNAS]
-
-
-def possible_readings(array: StoredArray) -> list[Reading]:
-    """Every reading of an array that nothing labels; none where it has too many axes."""
-    part = _part_axis(array)
-    axes = [axis for axis in _long_axes(array) if axis != part]
-    if not 1 <= len(axes) <= 3:
-        return []
-    readings = [
-        _reading(array, axes, names)
-        if part is None
-        else _reading(array, [*axes, part], (*names, "part"))
-        for names in itertools.permutations(("drop", "user", "antenna")[-len(axes) :])
-    ]
-    return [reading for reading in readings if reading.length("antenna") <= MAX_ANTENNAS]
+    return tuple(names)

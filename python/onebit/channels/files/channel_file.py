@@ -15,28 +15,19 @@ from ..._utils.files import PathLike
 from ...link.ofdm import GridSource, OfdmGrid, check_ofdm_size
 from ..multipath import path_response
 from ..source import channel_shape
-from .arrays import (
-    MAX_LOADED_BYTES,
-    MAX_STREAMED_BYTES,
-    Contents,
-    LoadedArray,
-    StoredArray,
-    check_bytes,
-    complex_type,
-    join_parts,
-)
-from .axes import FREQUENCY_AXES, UNUSED, Sizes, parse_axes
-from .delays import attach_delays, from_first_path, read_delays
+from . import arrays
+from .arrays import MAX_LOADED_BYTES, MAX_STREAMED_BYTES, LoadedArray, StoredArray, check_bytes
+from .axes import FREQUENCY_AXES, ORDER, UNUSED, Sizes, parse_axes
+from .delays import from_first_path, read_delays
 from .evidence import settle_axes
 from .formats import blaming, list_contents
-from .saved_sets import fill, read_grid, read_provenance
+from .saved_sets import fill, read_origin
 from .subcarriers import pick_subcarriers, without_band
-from .variables import choose_array
+from .variables import choose_array, pick_station, split_station
 
 _log = logging.getLogger(__name__)
 
 SLAB_BYTES = 16 << 20  # read at a time; an array of up to two slabs is simply kept in memory
-_ORDER = ("drop", *FREQUENCY_AXES, "user", "rx", "antenna", "path", "part")
 _ALL = slice(None)
 
 
@@ -60,7 +51,7 @@ class ChannelFile:
             raise ValueError(f"path must name a channel file, got {path!r}")
         if not isinstance(variable, str | None):
             raise ValueError(f"variable must be a name, got {variable!r}")
-        axes = ",".join(parse_axes(axes)) if axes else None
+        axes = str(axes) if axes and parse_axes(axes) else None
         self.grid = None if grid is None else OfdmGrid.of(grid)
         sizes = Sizes(
             None if users is None else check_integer("users", users, 1),
@@ -70,32 +61,39 @@ class ChannelFile:
         self.path = Path(path).expanduser().absolute()
         with blaming(self.path):
             contents = list_contents(self.path, sizes, axes)
-            self.format, self.provenance = contents.format, read_provenance(contents)
-            array = choose_array(contents, variable or None, sizes, axes)
-            self.variable, self.dtype = array.name, complex_type(array.dtype)
+            self.provenance, saved_scene = read_origin(contents, self.grid)
+            variable, station = split_station(contents, variable or None)
+            array = choose_array(contents, variable, sizes, axes)
+            self.format, self.dtype = contents.format, arrays.complex_type(array.dtype)
             self._bytes = array.size * self.dtype.itemsize
             if not self._bytes:
                 raise ValueError(f"{array} is empty")
             limit = MAX_STREAMED_BYTES if array.streams else MAX_LOADED_BYTES
             check_bytes(str(array), self._bytes, limit)
-            self._check_saved_grid(contents)
-            attach_delays(contents, array, axes)
-            self.reading = settle_axes(contents, array, sizes, axes)
-            self.shape = self.reading.channel_shape
-            # The axes that count as further drops and users.
-            self._minor = {"drop": self.reading.frequency_axis or "", "user": "rx"}
+            self.reading = reading = settle_axes(contents, array, sizes, axes)
+            self._station, self.variable = pick_station(array, reading, station)
+            self.shape = reading.channel_shape
+            # How many of its drops and users one step along the stored axis makes.
+            minor = reading.length("time", *FREQUENCY_AXES), reading.length("rx")
+            self._minor = dict(zip(("drop", "user"), minor, strict=True))
             self._row: tuple[int, ...] = self.shape[2:]
             self._subcarriers: NDArray | None = None
             self._delays: NDArray | None = None
             if self.grid is not None:
                 self._cover_band(array, self.grid)
-            self.is_real = not array.is_complex and "part" not in self.reading.names
+            self.is_real = not array.is_complex and "part" not in reading.names
+            # So many consecutive drops show one scene, and must share a split.
+            times = 1 if reading.length("drop") >= 3 else reading.length("time")
+            self.scene_drops = self._minor["drop"] // times * saved_scene
         self._array: StoredArray = array
         self._loaded: NDArray | None = None
         self._stamp = self._current_stamp()
         if not array.streams or self._bytes <= 2 * SLAB_BYTES:
             self._loaded = np.ascontiguousarray(self.read())
             self._array = LoadedArray(array.name, self._loaded)  # frees what the reader cached
+        if contents.remarks:
+            read = f"Reading {array} in {self.path.name} as {reading.meaning()}."
+            _log.warning("%s", " ".join([read, *contents.remarks]))
 
     @property
     def has_paths(self) -> bool:
@@ -189,17 +187,6 @@ class ChannelFile:
             values[rows] = part[drop - drop.min(), user - user.min()]
         return values.reshape(*users.shape, *self._row)
 
-    def _check_saved_grid(self, contents: Contents) -> None:
-        saved = read_grid(contents)
-        if saved is not None and self.grid is None:
-            _log.warning(
-                '%s is a wideband set. Without grid="%s" or --ofdm %s, '
-                "each of its subcarriers counts as a drop.",
-                *(self.path.name, saved, saved),
-            )
-        elif saved not in (None, self.grid):
-            raise ValueError(f"the set was saved for the OFDM grid {saved}, not for {self.grid}")
-
     def _cover_band(self, array: StoredArray, grid: OfdmGrid) -> None:
         """Keep the subcarriers or else the paths within each row."""
         reading = self.reading
@@ -209,11 +196,12 @@ class ChannelFile:
             self._subcarriers = pick_subcarriers(array, reading, grid)
             self._row = (grid.subcarriers, antennas)
         elif "path" in reading.names and array.delays is not None:
-            self._delays = read_delays(reading, array.delays)
+            self._delays = read_delays(reading, array.delays, self._station)
             self._row = (reading.length("path"), antennas)
         else:
             raise without_band(array, reading, grid)
-        self.shape, self._minor["drop"] = (reading.length("drop"), users, antennas), ""
+        self.shape = reading.length("drop", "time"), users, antennas
+        self._minor["drop"] = reading.length("time")
 
     def _set_bytes(self) -> int:
         return math.prod(self.set_shape) * self.dtype.itemsize
@@ -227,8 +215,8 @@ class ChannelFile:
 
     def _grain(self, name: str) -> int:
         names = self.reading.names
-        grain = self._array.grain(names.index(name)) if name in names else 1
-        return grain * self.reading.length(self._minor[name])
+        grain = self._array.grain[names.index(name)] if name in names else 1
+        return grain * self._minor[name]
 
     def _current_stamp(self) -> tuple[int, int]:
         status = self.path.stat()
@@ -236,17 +224,17 @@ class ChannelFile:
 
     def _read_stored(self, drops: range, users: range) -> NDArray:
         names, length = self.reading.names, self.reading.length
-        spans, trim = {}, []
+        spans, trim = {"station": slice(self._station, self._station + 1)}, []
         for (name, minor), wanted in zip(self._minor.items(), (drops, users), strict=True):
-            first, skipped = divmod(wanted.start, length(minor))
-            spans[name] = slice(first, math.ceil(wanted.stop / length(minor)))
+            first, skipped = divmod(wanted.start, minor)
+            spans[name] = slice(first, math.ceil(wanted.stop / minor))
             trim.append(slice(skipped, skipped + len(wanted)))
-        box = tuple(spans.get(n, slice(0, length(n) if n != UNUSED else 1)) for n in names)
-        values = self._array.read(box).squeeze(tuple(i for i, n in enumerate(names) if n == UNUSED))
-        present = [name for name in names if name != UNUSED]
-        values = values.transpose([present.index(name) for name in _ORDER if name in present])
+        box = tuple(spans.get(n, slice(0, length(n))) for n in names)
+        # Axes of length 1 go first, so that the paths and parts are last.
+        ranks = [-1 if name == UNUSED else ORDER.index(name) for name in names]
+        values = self._array.read(box).transpose(np.argsort(ranks))
         if "part" in names:
-            values = join_parts(values[..., 0], values[..., 1])
+            values = arrays.join_parts(values[..., 0], values[..., 1])
         values = values.astype(self.dtype, copy=False)
         if "path" in names and not self.has_paths:
             values = values.sum(axis=-1)
@@ -254,6 +242,6 @@ class ChannelFile:
         if self.has_paths:
             values = values.swapaxes(-1, -2)
         elif self._subcarriers is not None:
-            values = values.reshape(len(drops), -1, stored_users, length("antenna"))
+            values = values.reshape(-1, length(*FREQUENCY_AXES), stored_users, length("antenna"))
             values = values[:, self._subcarriers].swapaxes(1, 2)
         return values.reshape(-1, stored_users, *self._row)[trim[0], trim[1]]

@@ -1,76 +1,42 @@
 """The delays that lie beside a file's path coefficients."""
 
 import re
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Contents, StoredArray
-from .axes import UNUSED, Reading
-from .evidence import option_text, stated_lengths, words_of
-from .variables import whole_arrays
+from .arrays import StoredArray
+from .axes import UNUSED, Reading, words_of
 
-_DELAY_WORDS = {"delay", "tau"}
-_COEFFICIENT_WORDS = {"coeff", "coef", "coefficient"}
-_ORDER = ("drop", "user", "rx", "path", "antenna")
+_DELAY_NAMES = {"delay", "tau", "pathdelay", "toa"}
+_ORDER = ("station", "drop", "time", "user", "rx", "path", "antenna")
 # The axes that delays may lack, the likeliest first.
-_SHARED = ((), ("antenna",), ("antenna", "rx"), ("antenna", "rx", "drop"))
-_MAX_SPREAD_S = 1e-3  # 300 km: more is a sign of other units
+LACKS = ("", "time", "antenna", "antenna rx time", "antenna rx time drop")
+MAX_SPREAD_S = 1e-3  # 300 km: more is a sign of other units
 # Delays that count from the direct path put it closer to 0 than this, on average over an array.
 _RELATIVE_S = 5e-9
 
 
-def attach_delays(contents: Contents, array: StoredArray, axes: str | None) -> None:
-    """Give `array` the delays in its struct or group and, if it is a `coeff`, its usual axes."""
-    level = re.sub(r"[^./]*$", "", array.name)
-    found = [
-        other
-        for other in whole_arrays(contents, stacked="(:)" in array.name or "{:}" in array.name)
-        if re.sub(r"[^./]*$", "", other.name) == level
-        and not other.is_complex
-        and other.name != array.name
-        and _DELAY_WORDS.intersection(words_of(other.name))
-        and _DELAY_WORDS.union(["path", "s"]).issuperset(words_of(other.name))
-    ]
-    if array.delays is not None or len(found) != 1:
-        return
-    array.delays = found[0]
-    labelled = axes or array.labels or contents.notes.get("axes")
-    if not labelled and _COEFFICIENT_WORDS.intersection(words_of(array.name)):
-        array.labels = _usual_axes(contents, array, found[0])
+def attach_delays(arrays: list[StoredArray]) -> None:
+    """Give each array the delays in its struct or group, or else the only ones in the file."""
+    levels = defaultdict(list)
+    for array in arrays:
+        name = "".join(words_of(re.sub(r"_s$", "", array.name)))
+        if name in _DELAY_NAMES and not array.is_complex and "path_params" not in array.name:
+            levels[re.sub(r"[^./]*$", "", array.name)].append(array)
+    everywhere = [array for level in levels.values() for array in level]
+    for array in arrays if levels else ():
+        found = levels.get(re.sub(r"[^./]*$", "", array.name), everywhere)
+        if array.delays is None and len(found) == 1 and found[0] is not array:
+            array.delays = found[0]
 
 
-def _usual_axes(contents: Contents, array: StoredArray, delays: StoredArray) -> str | None:
-    """[drop,] user, antenna, path, where the delays' shape and the rest of the file agree."""
-    if len(array.shape) not in (3, 4) or (len(array.shape) == 4 and delays.shape == array.shape):
-        return None  # QuaDRiGa's own [rx, antenna, path, drop] looks the same
-    reading = Reading(("drop", "user", "antenna", "path")[-len(array.shape) :], array.shape)
-    if (names := _delay_axes(reading, delays)) is None:
-        return None
-    mirrored = Reading(reading.names[::-1], array.shape)  # as MATLAB's h5write leaves it
-    values = delays.read_all().reshape([reading.length(name) for name in names])
-    contradicted = any(
-        reading.length(axis) != length == mirrored.length(axis)
-        for axis, length in stated_lengths(contents)
-    )
-    if contradicted or (_leads(values, 0) and not _leads(values, -1)):
-        raise ValueError(
-            f"{array} and {delays} do not seem to have their paths last. "
-            f"Name each axis, as in {option_text('axes', mirrored)}"
-        )
-    return str(reading)
-
-
-def _leads(delays: NDArray, axis: int) -> bool:
-    """Whether the first along `axis` is always the earliest, as a direct path is."""
-    first, *others = np.moveaxis(delays, axis, 0)
-    return bool(others) and bool((first < np.min(others, axis=0)).all())
-
-
-def _delay_axes(reading: Reading, delays: StoredArray) -> list[str] | None:
+def delay_axes(reading: Reading, delays: StoredArray, lacks: Sequence[str] = LACKS) -> list | None:
     """The axes of the coefficients that the delays have too, if their shape fits any."""
     names = [name for name in reading.names if name not in (UNUSED, "part")]
-    choices = [[name for name in names if name not in shared] for shared in _SHARED]
+    choices = [[name for name in names if name not in shared.split()] for shared in lacks]
     lengths = [length for length in delays.shape if length != 1]
     for choice in (*choices, ["path"]):
         if [n for n in map(reading.length, choice) if n != 1] == lengths:
@@ -78,9 +44,17 @@ def _delay_axes(reading: Reading, delays: StoredArray) -> list[str] | None:
     return None
 
 
-def read_delays(reading: Reading, delays: StoredArray) -> NDArray:
+def earliest_first(reading: Reading, delays: StoredArray) -> list[str]:
+    """The axes along which the first delay is always the earliest, as a direct path's is."""
+    names = [name for name in delay_axes(reading, delays) or () if reading.length(name) > 1]
+    values = delays.read_all().reshape([reading.length(name) for name in names] or -1)
+    moved = [np.moveaxis(values, axis, 0) for axis in range(len(names))]
+    return [name for name, v in zip(names, moved, strict=True) if (v[0] < v[1:].min(axis=0)).all()]
+
+
+def read_delays(reading: Reading, delays: StoredArray, station: int) -> NDArray:
     """[drops, users, paths, antennas or 1] in seconds, for coefficients with these axes."""
-    if (names := _delay_axes(reading, delays)) is None:
+    if (names := delay_axes(reading, delays)) is None:
         raise ValueError(
             f"the delays {delays} do not fit coefficients with the axes {reading}: they must have "
             "the same axes, or those without the antenna, or only the paths"
@@ -88,22 +62,19 @@ def read_delays(reading: Reading, delays: StoredArray) -> NDArray:
     values = delays.read_all().reshape([reading.length(name) for name in names])
     values = values.transpose([names.index(name) for name in _ORDER if name in names])
     values = values.reshape([reading.length(name) if name in names else 1 for name in _ORDER])
+    values = values[station if "station" in names else 0]
     if not np.isfinite(values).all():
         raise ValueError(f"the delays {delays} hold a non-finite value (NaN or infinity)")
-    latest = values.max(axis=3, keepdims=True)
+    latest = values.max(axis=-2, keepdims=True)
     # Paths that only pad an array have delays of 0 or less.
     spread = float((latest - np.where(values > 0, values, latest)).max())
-    if spread > _MAX_SPREAD_S:
+    if spread > MAX_SPREAD_S:
         raise ValueError(
             f"the delays {delays} must be in seconds, but one user's are {spread:g} apart: "
-            f"the limit is {_MAX_SPREAD_S:g}"
+            f"the limit is {MAX_SPREAD_S:g}"
         )
-    drops, users, _ = reading.channel_shape
-    if "user" in names or "rx" in names:
-        shape = (len(values), reading.length("user"), reading.length("rx"), *values.shape[3:])
-        values = np.broadcast_to(values, shape)
-    values = values.reshape(len(values), -1, *values.shape[3:])
-    return np.broadcast_to(values, (drops, users, *values.shape[2:]))
+    values = np.broadcast_to(values, (*map(reading.length, _ORDER[1:5]), *values.shape[4:]))
+    return values.reshape(reading.length("drop", "time"), -1, *values.shape[4:])
 
 
 def from_first_path(gains: NDArray, delays_s: NDArray) -> NDArray[np.float64]:

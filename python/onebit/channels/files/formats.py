@@ -7,25 +7,34 @@ import stat
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from . import mat5, numpy_files, quadriga, text
-from .arrays import Contents, FlatArray
-from .axes import Sizes, parse_axes
+from . import mat5, numpy_files, text
+from .arrays import Contents, FlatArray, shape_text
+from .axes import Sizes, option_text, parse_axes
+from .quadriga import gather_links
 
 _HEAD_BYTES = 8192
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)
+_MAT5_ORDERS = {b"\0\x01IM": "<", b"\x01\0MI": ">"}
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-_SIGNED_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".hdf")
+_REFUSED_STARTS = {
+    "the MAT-file is damaged or truncated in its header": (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"),
+    "Octave's -binary format is not read: save it again with save -v7": (b"Octave-1-",),
+    "it is gzipped, as by save -zip: unpack it first": (b"\x1f\x8b\x08\0", b"\x1f\x8b\x08\x08"),
+}
 _REFUSED_SUFFIXES = {
+    "the signature is missing: it is damaged, or of version 4 and needs save -v7": (".mat",),
+    "the signature is missing: it is damaged or misnamed": (".npy", ".npz", ".h5", ".hdf5", ".hdf"),
     "pickles are never loaded; save the array as .npy": (".pkl", ".pickle", ".pt", ".pth"),
     "save the spreadsheet as CSV": (".xls",),
-    "unpack it first": (".gz", ".bz2", ".xz", ".zst", ".7z", ".tar"),
+    "it is compressed: unpack it first": (".gz", ".bz2", ".xz", ".zst", ".7z", ".tar"),
 }
 _PRINTABLE = bytes(range(32, 127)) + b"\t\r\n"
 # What the libraries raise, besides ValueError, on bytes that make no sense to them.
@@ -51,9 +60,8 @@ def blaming(path: Path) -> Iterator[None]:
 
 
 def list_contents(path: Path, sizes: Sizes, axes: str | None) -> Contents:
-    """List a file's arrays. Only raw files need `sizes` and `axes` for that."""
-    head = _read_head(path)
-    suffix = path.suffix.lower()
+    """List a file's arrays. Only raw, text and QuaDRiGa files need `sizes` or `axes` for that."""
+    head, suffix = _read_head(path), path.suffix.lower()
     if head.startswith(np.lib.format.MAGIC_PREFIX):
         return numpy_files.list_npy(path)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -61,21 +69,21 @@ def list_contents(path: Path, sizes: Sizes, axes: str | None) -> Contents:
     if any(head.startswith(_HDF5_SIGNATURE, offset) for offset in _HDF5_OFFSETS):
         from . import hdf5  # h5py is slow to import
 
-        contents = hdf5.list_hdf5(path, matlab=head.startswith(b"MATLAB"))
-    elif head[mat5.HEADER_BYTES - 4 : mat5.HEADER_BYTES] in (b"\0\x01IM", b"\x01\0MI"):
-        contents = mat5.list_mat5(path)
-    elif head.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
-        raise ValueError("the MAT-file is damaged or truncated: its header is incomplete")
-    elif suffix in _TEXT_SUFFIXES or _is_text(head):
-        return text.list_text(path)
-    else:
-        _refuse_by_suffix(suffix)
-        return _list_raw(path, sizes, axes)
-    if quadriga.is_mat_save(contents):
-        return quadriga.gather_mat_save(contents, keep_paths=sizes.grid is not None)
-    if quadriga.is_quadriga_lib(contents):
-        return quadriga.gather_quadriga_lib(path, contents, keep_paths=sizes.grid is not None)
-    return contents
+        return gather_links(hdf5.list_hdf5(path, matlab=head.startswith(b"MATLAB")), sizes)
+    if order := _MAT5_ORDERS.get(head[mat5.HEADER_BYTES - 4 : mat5.HEADER_BYTES]):
+        return gather_links(mat5.list_mat5(path, order), sizes)
+    _refuse(head.startswith, _REFUSED_STARTS)
+    if suffix in _TEXT_SUFFIXES or _is_text(head):
+        return text.list_text(path, parse_axes(axes) if axes else ())
+    # Any bytes pass for raw floats, so a name that promises something else must not get there.
+    _refuse(suffix.endswith, _REFUSED_SUFFIXES)
+    return _list_raw(path, head, sizes, axes)
+
+
+def _refuse(matches: Callable[[Any], bool], faults: Mapping[str, tuple]) -> None:
+    for fault, signs in faults.items():
+        if matches(signs):
+            raise ValueError(fault)
 
 
 def _read_head(path: Path) -> bytes:
@@ -100,41 +108,39 @@ def _is_text(head: bytes) -> bool:
     return len(characters.translate(None, _PRINTABLE)) <= 0.1 * len(characters)
 
 
-def _refuse_by_suffix(suffix: str) -> None:
-    """Any bytes pass for raw floats, so a name that promises something else must not get there."""
-    if suffix in _SIGNED_SUFFIXES:
-        cure = "; save version 4 files again with -v7" if suffix == ".mat" else ""
-        raise ValueError(f"it is damaged or not a {suffix} file: the signature is missing{cure}")
-    for cure, suffixes in _REFUSED_SUFFIXES.items():
-        if suffix in suffixes:
-            raise ValueError(f"{suffix} files are not read: {cure}")
+def _looks_double(head: bytes) -> bool:
+    """As complex64, the low half of each double is a real part that is wild, or else always 0."""
+    real, imaginary = np.abs(np.frombuffer(head[: len(head) // 8 * 8], "<f4").reshape(-1, 2).T)
+    wild = (real[np.isfinite(real)] > 1e15).any() or not real.any()
+    return bool(wild and 1e-2 < imaginary.max(initial=0) < 1e3)  # as the high halves always are
 
 
-def _list_raw(path: Path, sizes: Sizes, axes: str | None) -> Contents:
+def _list_raw(path: Path, head: bytes, sizes: Sizes, axes: str | None) -> Contents:
+    if _looks_double(head):
+        raise ValueError(
+            "it is likely raw complex128, and raw files must be complex64. Convert it with "
+            'numpy.fromfile(path, "complex128").astype("complex64").tofile(new_path)'
+        )
     if sizes.users is None or sizes.antennas is None:
         raise ValueError(
             "it is not a MATLAB, HDF5, NumPy or text file. If it is raw complex64, give its sizes: "
             "users=U, antennas=B in Python, --users U --antennas B on the command line"
         )
-    stored = np.dtype("<c8")
-    lengths = {"user": sizes.users, "antenna": sizes.antennas}
-    band = ""
-    if sizes.grid is not None:
-        lengths = {"subcarrier": sizes.grid.subcarriers} | lengths
-        band = f" on {sizes.grid.subcarriers} subcarriers"
+    stored, lengths = np.dtype("<c8"), {"user": sizes.users, "antenna": sizes.antennas}
+    lengths = ({"subcarrier": sizes.grid.subcarriers} if sizes.grid else {}) | lengths
     file_bytes, drop_bytes = path.stat().st_size, math.prod(lengths.values()) * stored.itemsize
     if file_bytes % drop_bytes:
         raise ValueError(
-            f"it is truncated, or not raw complex64 of {sizes}{band}: its {file_bytes} bytes are "
-            f"not a whole number of drops of {drop_bytes} bytes"
+            f"it is truncated, or not raw complex64 of {shape_text(lengths.values())}: its "
+            f"{file_bytes} bytes are not a whole number of drops of {drop_bytes} bytes"
         )
     lengths = {"drop": file_bytes // drop_bytes} | lengths
     names = parse_axes(axes or ",".join(lengths))
-    if {*names, "drop"} != set(lengths):
-        known = ", ".join(list(lengths)[:-1])
-        raise ValueError(f"the axes of a raw file are {known} and antenna; got {axes!r}")
-    if "drop" not in names and lengths["drop"] > 1:
-        raise ValueError(f"it holds {lengths['drop']} drops, so axes must name drop; got {axes!r}")
+    if set(names) != set(lengths) and ({*names, "drop"} != set(lengths) or lengths["drop"] > 1):
+        raise ValueError(f"the axes of this raw file are {', '.join(lengths)}; got {axes!r}")
     array = FlatArray(path, 0, [lengths[name] for name in names], stored)
     array.labels = ",".join(names)
-    return Contents("raw complex64", [array])
+    confirm = (
+        f"Its order is inferred: confirm or change it with {option_text('axes', array.labels)}."
+    )
+    return Contents("raw complex64", [array], remarks=[] if axes else [confirm])

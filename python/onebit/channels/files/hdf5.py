@@ -1,9 +1,7 @@
 """HDF5 files, MATLAB v7.3 among them. Nothing outside the file itself is ever opened."""
 
-import math
 import subprocess
 import sys
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,52 +9,41 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import (
-    MAX_NOTE_BYTES,
-    MAX_STREAMED_BYTES,
-    PAGE_BYTES,
-    Box,
-    Contents,
-    StoredArray,
-    as_numbers,
-    number_type,
-)
+from . import arrays
+from .arrays import MAX_NOTE_BYTES, Box, Contents, LoadedArray, StoredArray, number_type
+from .layouts import skipped_fields
 
 _LABEL_ATTRIBUTES = ("axes", "dims", "dimensions", "DIMENSION_LABELS")
-_MATLAB_ELEMENTS = "#refs#"
-_MATLAB_STORES = (_MATLAB_ELEMENTS, "#subsystem#")
+_CLASS, _MATLAB_STORES = "MATLAB_class", ("#refs#", "#subsystem#")
 _OUTSIDE = "refers to data in other files, which is never followed"
 
 
 class _Dataset(StoredArray):
     streams = True
 
-    def __init__(
-        self, path: Path, name: str, location: str, dataset: h5py.Dataset, reverse: bool
-    ) -> None:
+    def __init__(self, path: Path, name: str, dataset: h5py.Dataset, reverse: bool) -> None:
         self._order = slice(None, None, -1 if reverse else 1)
-        super().__init__(
-            name, dataset.shape[self._order], number_type(dataset.dtype) or dataset.dtype
-        )
-        self._path, self._location, self._chunks = path, location, dataset.chunks
+        dtype = number_type(dataset.dtype) or dataset.dtype
+        super().__init__(name, dataset.shape[self._order], dtype)
+        # HDF5 searches the whole file for the name of a cell's element, so a reference serves.
+        self._path, self._address = path, dataset.ref
+        self.grain = (dataset.chunks or arrays.page_grain(dataset.shape, dtype))[self._order]
 
-    def grain(self, axis: int) -> int:
-        if self._chunks:
-            return int(self._chunks[self._order][axis])
-        on_disk = self.shape[self._order]
-        position = range(len(on_disk))[self._order][axis]
-        return max(1, PAGE_BYTES // (self.dtype.itemsize * math.prod(on_disk[position + 1 :])))
+    def __getstate__(self) -> dict[str, Any]:
+        with self.opened() as file:  # a reference cannot be pickled
+            return self.__dict__ | {"_address": file[self._address].name}
+
+    def opened(self) -> h5py.File:
+        # HDF5 reads a chunk that exceeds its cache piece by piece, which is far slower.
+        return h5py.File(self._path, "r", rdcc_nbytes=16 << 20)
 
     def read(self, box: Box) -> NDArray:
-        # HDF5 reads a chunk that exceeds its cache piece by piece, which is far slower.
-        with h5py.File(self._path, "r", rdcc_nbytes=16 << 20) as file:
-            values = np.asarray(file[self._location][box[self._order]])
-        return as_numbers(values).transpose(range(values.ndim)[self._order])
+        with self.opened() as file:
+            values = np.asarray(file[self._address][box[self._order]])
+        return arrays.as_numbers(values).transpose(range(values.ndim)[self._order])
 
 
 class _Walk:
-    """Lists a file. A `name` is what the user sees, and a `location` the path inside the file."""
-
     def __init__(self, path: Path, file: h5py.File, matlab: bool) -> None:
         self.contents = Contents("MATLAB v7.3" if matlab else "HDF5")
         self._path, self._file, self._reverse = path, file, matlab
@@ -65,85 +52,76 @@ class _Walk:
 
     def attribute(self, node: h5py.HLObject, name: str) -> str:
         """A textual or numeric attribute as text; else, or if it is missing, nothing."""
-        if name not in node.attrs:
+        if name not in node.attrs or (stored := node.attrs.get_id(name)).shape is None:
             return ""
-        stored = node.attrs.get_id(name)
-        if stored.shape is None or not (stored.dtype.kind in "iuf" or _is_text(stored.dtype)):
+        if stored.dtype.kind not in "iuf" and not h5py.check_string_dtype(stored.dtype):
             return ""
         self._check_strings(stored.dtype)
         return _text(node.attrs[name])
 
-    def group(self, group: h5py.Group, name: str, location: str, depth: int) -> None:
+    def group(self, group: h5py.Group, name: str, depth: int) -> None:
         if hash(group) in self._visited:  # hard links can form loops
             return
         self._visited.add(hash(group))
         if "MATLAB_sparse" in group.attrs:
             self.contents.unreadable[name] = "is a sparse matrix; save it as full(...)"
             return
-        self.contents.admit(len(group), depth)
+        skipped = skipped_fields(name)
+        self.contents.admit(max(0, len(group) - len(skipped)), depth)
         self._reverse |= "OCTAVE_NEW_FORMAT" in group.attrs
-        struct = self.attribute(group, "MATLAB_class") == "struct"
-        for key in group:
-            child = f"{name}{'.' if struct else '/'}{key}" if name else key
+        struct = self.attribute(group, _CLASS) == "struct"
+        prefix = f"{name}{'.' if struct else '/'}" if name else ""
+        for key in group.attrs if depth < 2 else ():
+            self.contents.notes[prefix + key] = self.attribute(group, key)
+        for key in (key for key in group if key not in skipped and key not in _MATLAB_STORES):
             link = group.get(key, getlink=True)
             if isinstance(link, h5py.ExternalLink):
-                self.contents.unreadable[child] = f"is an external link: it {_OUTSIDE}"
+                self.contents.unreadable[prefix + key] = f"is an external link: it {_OUTSIDE}"
             elif isinstance(link, h5py.SoftLink):
-                self.contents.unreadable[child] = f"is only a link to {link.path}"
-            elif key not in _MATLAB_STORES:
-                node = group[key]
-                if struct and _holds_references(node) and "MATLAB_class" not in node.attrs:
-                    self._elements(node, f"{name}(", f").{key}", depth)  # a struct array's field
-                else:
-                    self._node(node, child, f"{location}/{key}", depth)
+                self.contents.unreadable[prefix + key] = f"is only a link to {link.path}"
+            elif _holds_references(node := group[key]) and struct and _CLASS not in node.attrs:
+                self._elements(node, name, "(", f").{key}", depth)  # a struct array's field
+            else:
+                self._node(node, prefix + key, depth)
 
-    def _node(self, node: h5py.HLObject, name: str, location: str, depth: int) -> None:
+    def _node(self, node: h5py.HLObject, name: str, depth: int) -> None:
         if isinstance(node, h5py.Group):
-            self.group(node, name, location, depth + 1)
+            self.group(node, name, depth + 1)
         elif _holds_references(node):
-            self._elements(node, f"{name}{{", "}", depth)
+            self._elements(node, name, "{", "}", depth)
         elif isinstance(node, h5py.Dataset):
-            self._dataset(node, name, location)
+            self._dataset(node, name)
 
-    def _elements(self, references: h5py.Dataset, before: str, after: str, depth: int) -> None:
-        self.contents.admit(references.size or 0, depth)
-        for index, reference in enumerate(np.ravel(references[()]), 1):
-            if reference:
-                node = self._file[reference]
-                location = self._element_locations.get(hash(node)) or node.name
-                self._node(node, f"{before}{index}{after}", location, depth + 1)
+    def _elements(self, node: h5py.Dataset, name: str, left: str, right: str, depth: int) -> None:
+        for index in self.contents.elements(name, node.shape or (node.size or 0,), depth):
+            if index == 1:  # only now is the size known to be within the limit
+                references = np.ravel(node[()])
+            if reference := references[index - 1]:
+                self._node(self._file[reference], f"{name}{left}{index}{right}", depth + 1)
 
-    @cached_property
-    def _element_locations(self) -> dict[int, str]:
-        """HDF5 would search the whole file for the name of each element."""
-        if not _is_hard_link(self._file, _MATLAB_ELEMENTS):
-            return {}
-        store = self._file[_MATLAB_ELEMENTS]
-        keys = (key for key in store if _is_hard_link(store, key))
-        return {hash(store[key]): f"{store.name}/{key}" for key in keys}
-
-    def _dataset(self, dataset: h5py.Dataset, name: str, location: str) -> None:
-        contents, kind = self.contents, self.attribute(dataset, "MATLAB_class")
+    def _dataset(self, dataset: h5py.Dataset, name: str) -> None:
+        contents, kind = self.contents, self.attribute(dataset, _CLASS)
         if _is_outside(dataset):
             contents.unreadable[name] = f"is a virtual or external dataset: it {_OUTSIDE}"
+        elif "MATLAB_empty" in dataset.attrs and kind in ("single", "double") and dataset.size < 9:
+            shape = np.ravel(dataset[()])  # which is what MATLAB stores of an empty array
+            contents.arrays.append(LoadedArray(name, np.zeros(0, np.float32).reshape(shape)))
         elif not dataset.size or "MATLAB_empty" in dataset.attrs or kind == "logical":
             pass
         elif "MATLAB_object_decode" in dataset.attrs:
             contents.unreadable[name] = "is a MATLAB object; save a plain array"
-        elif kind == "char" or _is_text(dataset.dtype):
+        elif kind == "char" or h5py.check_string_dtype(dataset.dtype):
             if dataset.nbytes <= MAX_NOTE_BYTES:
                 self._check_strings(dataset.dtype)
                 contents.notes[name] = _text(dataset[()], utf16=dataset.dtype.kind == "u")
         elif number_type(dataset.dtype) is None:
             contents.unreadable[name] = f"holds values of type {dataset.dtype}, not numbers"
         elif not dataset.id.get_storage_size() and not any(np.array(dataset.fillvalue).tobytes()):
-            gib = math.prod(dataset.shape) * dataset.dtype.itemsize / 2**30
-            contents.unreadable[name] = (
-                f"declares {gib:.4g} GiB of data that was never written "
-                f"(the size limit is {MAX_STREAMED_BYTES >> 30} GiB)"
-            )
+            limit = f"the limit is {arrays.MAX_STREAMED_BYTES >> 30} GiB"
+            unwritten = f"{dataset.size * dataset.dtype.itemsize / 2**30:.4g} GiB"
+            contents.unreadable[name] = f"declares {unwritten} that was never written ({limit})"
         else:
-            array = _Dataset(self._path, name, location, dataset, self._reverse or bool(kind))
+            array = _Dataset(self._path, name, dataset, self._reverse or bool(kind))
             labels = (self.attribute(dataset, attribute) for attribute in _LABEL_ATTRIBUTES)
             array.labels = next(filter(None, labels), None)
             contents.arrays.append(array)
@@ -159,10 +137,6 @@ class _Walk:
         self._strings_are_safe = True
 
 
-def _is_text(dtype: np.dtype) -> bool:
-    return h5py.check_string_dtype(dtype) is not None
-
-
 def _text(value: Any, utf16: bool = False) -> str:
     if utf16:
         return np.asarray(value, "<u2").tobytes().decode("utf-16-le", "replace")
@@ -170,28 +144,18 @@ def _text(value: Any, utf16: bool = False) -> str:
     return ",".join(v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in items)
 
 
-def _is_hard_link(group: h5py.Group, key: str) -> bool:
-    return group.id.links.exists(key.encode()) and isinstance(
-        group.get(key, getlink=True), h5py.HardLink
-    )
-
-
 def _is_outside(dataset: h5py.Dataset) -> bool:
     return bool(dataset.is_virtual or dataset.external)
 
 
 def _holds_references(node: h5py.HLObject) -> bool:
-    return (
-        isinstance(node, h5py.Dataset)
-        and h5py.check_ref_dtype(node.dtype) is h5py.Reference
-        and not _is_outside(node)
-    )
+    local = isinstance(node, h5py.Dataset) and not _is_outside(node)
+    return local and h5py.check_ref_dtype(node.dtype) is h5py.Reference
 
 
 def list_hdf5(path: Path, matlab: bool) -> Contents:
     """`matlab`: the file has MATLAB's header, so its axes are stored in reverse."""
     with h5py.File(path, "r") as file:
-        walk, root = _Walk(path, file, matlab), file["/"]
-        walk.group(root, "", "", 0)
-        walk.contents.notes |= {name: walk.attribute(root, name) for name in root.attrs}
+        walk = _Walk(path, file, matlab)
+        walk.group(file["/"], "", 0)
     return walk.contents

@@ -5,138 +5,118 @@ header declares, and crashes the interpreter on some damaged tags. Checking a fi
 this same walk, after which the values are one `frombuffer` away. The tests compare the two.
 """
 
-import io
 import math
 import struct
 import zlib
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import (
-    MAX_DEFLATE_RATIO,
-    MAX_LOADED_BYTES,
-    MAX_NOTE_BYTES,
-    Box,
-    Contents,
-    StoredArray,
-    check_bytes,
-    complex_type,
-    join_parts,
-)
+from . import arrays
+from .arrays import MAX_LOADED_BYTES, MAX_NOTE_BYTES, Box, Contents, StoredArray, check_bytes
+from .layouts import skipped_fields
 
 HEADER_BYTES = 128
-BYTE_ORDERS = {b"IM": "<", b"MI": ">"}  # the header's last two bytes
-
 _TAG_BYTES = 8
 _MATRIX, _COMPRESSED = 14, 15
-_DATA_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
-_DATA_TYPES |= {12: "i8", 13: "u8"}
+_DATA_TYPES = dict(zip((1, 2, 3, 4, 5, 6, 7, 9, 12, 13), "bBhHiIfdqQ", strict=True))
 _TEXT_WIDTHS = {4: 16, 17: 16, 18: 32}  # bits per code unit, by data type; others are UTF-8
 _CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
-_NUMBER_CLASSES = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), 6))
+_NUMBER_CLASSES = dict(enumerate(map(np.dtype, "dfbBhHiIqQ"), 6))
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 _MAX_AXES = 32
 _STEP_BYTES = 1 << 16
+
+_Read = Callable[[int, int], bytes]  # from a position, so many bytes
 
 
 def _damaged(detail: str) -> ValueError:
     return ValueError(f"the MAT-file is damaged or truncated: {detail}")
 
 
-@dataclass
-class _Variable:
-    """Where a top-level element's body lies in the file."""
+def _read_file(path: Path, position: int, count: int) -> bytes:
+    with path.open("rb") as file:
+        file.seek(position)
+        return file.read(count)
 
-    path: Path
-    order: str
-    start: int
-    stored_bytes: int
-    compressed: bool
-    inflated_bytes: int = 0
 
-    def open(self) -> BinaryIO:
-        """A file in which the offsets noted while listing are valid."""
-        return io.BytesIO(self._inflated) if self.compressed else self.path.open("rb")
+class _Window:
+    """Reads forwards through one variable, which may be compressed, in constant memory."""
 
-    @cached_property
-    def _inflated(self) -> bytes:
+    def __init__(self, path: Path, span: range, compressed: bool) -> None:
+        self._path, self._left, self._window, self._start = path, span, b"", 0
+        self._inflater = zlib.decompressobj() if compressed else None
+
+    def __call__(self, position: int, count: int) -> bytes:
+        while self._start + len(self._window) < position + count:
+            if self._inflater is None:
+                span = self._left[position : position + max(count, _STEP_BYTES)]
+                self._window, self._start = _read_file(self._path, span.start, len(span)), position
+                break
+            if not (packed := self._inflater.unconsumed_tail):
+                packed = _read_file(self._path, self._left.start, len(self._left[:_STEP_BYTES]))
+                self._left = self._left[_STEP_BYTES:]
+            more = self._inflater.decompress(packed, _STEP_BYTES)
+            if not more and (self._inflater.eof or not packed):
+                break
+            passed = min(len(self._window), position - self._start)
+            self._window, self._start = self._window[passed:] + more, self._start + passed
+        return self._window[position - self._start : position - self._start + count]
+
+
+def _loader(path: Path, span: range, inflated_bytes: int) -> _Read:
+    """Reads anywhere in one variable. One that is compressed is inflated once, and kept."""
+
+    @cache
+    def inflated() -> bytes:
         inflater = zlib.decompressobj()
-        with self.path.open("rb") as file:
-            file.seek(self.start)
-            data = inflater.decompress(
-                file.read(self.stored_bytes), self.inflated_bytes + _TAG_BYTES
-            )
+        data = inflater.decompress(_read_file(path, span.start, len(span)), inflated_bytes + 8)
         if not inflater.eof:  # set only once the checksum has matched
             raise _damaged("a compressed variable does not end where it should")
         return data
 
-
-class _Inflating:
-    """Reads forwards through a compressed element, in constant memory."""
-
-    def __init__(self, file: BinaryIO, stored_bytes: int) -> None:
-        self._file, self._left = file, stored_bytes
-        self._inflater = zlib.decompressobj()
-        self._window = b""
-        self._window_start = self._position = 0
-
-    def tell(self) -> int:
-        return self._position
-
-    def seek(self, position: int) -> None:
-        self._position = position
-
-    def read(self, count: int) -> bytes:
-        while self._window_start + len(self._window) < self._position + count:
-            packed = self._inflater.unconsumed_tail
-            if not packed:
-                packed = self._file.read(min(self._left, _STEP_BYTES))
-                self._left -= len(packed)
-            more = self._inflater.decompress(packed, _STEP_BYTES)
-            if not more and (self._inflater.eof or not packed):
-                break
-            passed = min(len(self._window), self._position - self._window_start)
-            self._window = self._window[passed:] + more
-            self._window_start += passed
-        first = self._position - self._window_start
-        self._position += count
-        return self._window[first : first + count]
+    if inflated_bytes:
+        return lambda position, count: inflated()[position : position + count]
+    return lambda position, count: _read_file(path, span.start + position, count)
 
 
+@dataclass(slots=True)
 class _Elements:
-    """Steps through the tagged elements that lie before `end`."""
+    """Steps through the tagged elements from `position` to `end`."""
 
-    def __init__(self, stream: BinaryIO | _Inflating, order: str, end: int) -> None:
-        self.stream, self.order, self.end = stream, order, end
+    read: _Read
+    order: str
+    position: int
+    end: int
 
     def take(self, count: int) -> bytes:
-        data = self.stream.read(count) if self.stream.tell() + count <= self.end else b""
+        data = self.read(self.position, count) if self.position + count <= self.end else b""
         if len(data) != count:
             raise _damaged("an element ends early")
+        self.position += count
         return data
 
     def matrix(self) -> "_Elements":
-        """Enter the next element, which must be an array."""
-        kind, count = struct.unpack(f"{self.order}II", self.take(_TAG_BYTES))
-        if kind != _MATRIX or self.stream.tell() + count > self.end:
+        """Pass the next element, which must be an array, and return its body."""
+        kind, count = struct.unpack(self.order + "II", self.take(_TAG_BYTES))
+        self.position += count
+        if kind != _MATRIX or self.position > self.end:
             raise _damaged("an array's tag is not valid")
-        return _Elements(self.stream, self.order, self.stream.tell() + count)
+        return _Elements(self.read, self.order, self.position - count, self.position)
 
     def data(self, limit: int = MAX_NOTE_BYTES) -> tuple[int, bytes]:
         """The next element's type and bytes."""
-        (kind,) = struct.unpack(f"{self.order}I", self.take(4))
+        kind, count = struct.unpack(self.order + "II", tag := self.take(_TAG_BYTES))
         if kind >> 16:  # up to four bytes share the tag
-            return kind & 0xFFFF, self.take(4)[: kind >> 16]
-        (count,) = struct.unpack(f"{self.order}I", self.take(4))
+            return kind & 0xFFFF, tag[4 : 4 + (kind >> 16)]
         if count > limit:
             raise _damaged(f"an element declares {count} bytes where at most {limit} belong")
         data = self.take(count)
-        self.stream.seek(self.stream.tell() + -count % _TAG_BYTES)
+        self.position += -count % _TAG_BYTES
         return kind, data
 
     def numbers(self, count: int | None = None) -> NDArray:
@@ -149,106 +129,84 @@ class _Elements:
         return np.frombuffer(data, dtype)
 
     def integers(self, count: int | None = None) -> list[int]:
-        values = self.numbers(count)
-        if values.dtype.kind == "f" or (values < 0).any():
+        values = self.numbers(count).tolist()
+        if not 0 < len(values) <= _MAX_AXES or isinstance(values[0], float) or min(values) < 0:
             raise _damaged("an array's size is not valid")
-        return values.tolist()
+        return values
 
     def text(self) -> str:
-        kind, data = self.data()
-        ending = "le" if self.order == "<" else "be"
+        (kind, data), ending = self.data(), "le" if self.order == "<" else "be"
         codec = f"utf-{_TEXT_WIDTHS[kind]}-{ending}" if kind in _TEXT_WIDTHS else "utf-8"
         return data.decode(codec, "replace")
 
 
 class _Numbers(StoredArray):
-    def __init__(
-        self, name: str, shape: list[int], flags: int, variable: _Variable, body: _Elements
-    ) -> None:
-        self._part = np.dtype(_NUMBER_CLASSES[flags & 0xFF])
-        dtype = complex_type(self._part) if flags & _COMPLEX_FLAG else self._part
-        super().__init__(name, shape, dtype)
-        self._variable, self._start, self._end = variable, body.stream.tell(), body.end
-        if self.size > self._end - self._start:
-            check_bytes(str(self), self.size * dtype.itemsize, MAX_LOADED_BYTES)
+    def __init__(self, name: str, shape: list[int], flags: int, body: _Elements) -> None:
+        part = _NUMBER_CLASSES[flags & 0xFF]
+        super().__init__(name, shape, arrays.complex_type(part) if flags & _COMPLEX_FLAG else part)
+        self._body = body
+        if self.size > body.end - body.position:
+            check_bytes(str(self), self.size * self.dtype.itemsize, MAX_LOADED_BYTES)
             raise _damaged(f"{self} declares more values than it holds")
 
     def read(self, box: Box) -> NDArray:
-        with self._variable.open() as file:
-            file.seek(self._start)
-            body = _Elements(file, self._variable.order, self._end)
-            # MATLAB stores whole numbers in the smallest type that holds them.
-            values = body.numbers(self.size).astype(self._part, copy=False)
-            if self.is_complex:
-                values = join_parts(values, body.numbers(self.size).astype(self._part, copy=False))
+        body, values = replace(self._body), np.empty(self.size, self.dtype)
+        # MATLAB stores whole numbers in the smallest type that holds them.
+        for part in (values.real, values.imag) if self.is_complex else (values,):
+            part[:] = body.numbers(self.size)
         return values.reshape(self.shape, order="F")[box]
 
 
-def _list_matrix(
-    contents: Contents, variable: _Variable, parent: _Elements, name: str = "", depth: int = 0
-) -> None:
-    body = parent.matrix()
-    if body.stream.tell() == body.end:  # an empty cell or field
+def _list(contents: Contents, load: _Read, body: _Elements, name: str = "", depth: int = 0) -> None:
+    if body.position == body.end:  # an empty cell or field
         return
     flags = body.integers(2)[0]
     kind = flags & 0xFF
     shape = [] if kind == _OPAQUE else body.integers()
     name += body.text()  # only top-level arrays carry one
-    if len(shape) > _MAX_AXES:
-        raise _damaged(f"an array declares {len(shape)} axes")
-    count = math.prod(shape)
-    if not name:
-        pass  # MATLAB's own store for objects
+    if not name or (kind in _NUMBER_CLASSES and flags & _LOGICAL_FLAG):
+        pass  # MATLAB's own store for objects, and truth values
     elif kind in _NUMBER_CLASSES:
-        if not flags & _LOGICAL_FLAG:
-            contents.arrays.append(_Numbers(name, shape, flags, variable, body))
+        body.read = load
+        contents.arrays.append(_Numbers(name, shape, flags, body))
     elif kind == _CHAR:
-        if count and body.end - body.stream.tell() <= MAX_NOTE_BYTES:
+        if all(shape) and body.end - body.position <= MAX_NOTE_BYTES:
             contents.notes[name] = body.text()
     elif kind == _CELL:
-        contents.admit(count, depth)
-        for index in range(1, count + 1):
-            _list_matrix(contents, variable, body, f"{name}{{{index}}}", depth + 1)
+        for index in contents.elements(name, shape, depth):
+            _list(contents, load, body.matrix(), f"{name}{{{index}}}", depth + 1)
     elif kind == _STRUCT:
-        width, names = max(1, body.integers(1)[0]), body.data()[1]
-        fields = [
-            names[start : start + width].split(b"\0")[0].decode(errors="replace")
-            for start in range(0, len(names), width)
-        ]
-        contents.admit(count * len(fields), depth)
-        for index in range(1, count + 1 if fields else 0):
-            element = f"{name}({index})" if count > 1 else name
-            for field in fields:
-                _list_matrix(contents, variable, body, f"{element}.{field}", depth + 1)
+        width, names = max(1, body.integers(1)[0]), body.data()[1].decode("latin-1")
+        keys = [names[n : n + width].partition("\0")[0] for n in range(0, len(names), width)]
+        skipped = skipped_fields(name).intersection(keys)
+        for index in (
+            contents.elements(name, shape, depth) if keys and math.prod(shape) != 1 else [0]
+        ):
+            contents.admit(len(keys) - len(skipped), depth)
+            element = f"{name}({index})" if index else name
+            for key in keys:
+                field = body.matrix()
+                if key not in skipped:
+                    _list(contents, load, field, f"{element}.{key}", depth + 1)
     elif kind == _SPARSE:
         contents.unreadable[name] = "is a sparse matrix; save it as full(...)"
     else:
         contents.unreadable[name] = "is a MATLAB object; save a plain array, or use its mat_save"
-    body.stream.seek(body.end)
 
 
-def list_mat5(path: Path) -> Contents:
-    contents = Contents("MATLAB v5-v7")
-    file_bytes, inflated_bytes = path.stat().st_size, 0
-    with path.open("rb") as file:
-        order = BYTE_ORDERS[file.read(HEADER_BYTES)[-2:]]
-        whole = _Elements(file, order, file_bytes)
-        while (start := file.tell()) < file_bytes:
-            contents.admit(1)
-            kind, count = struct.unpack(f"{order}II", whole.take(_TAG_BYTES))
-            if count > file_bytes - file.tell():
-                left = file_bytes - file.tell()
-                raise _damaged(f"a variable declares {count} bytes, and {left} are left")
-            variable = _Variable(path, order, file.tell(), count, kind == _COMPRESSED)
-            if variable.compressed:
-                stream = _Inflating(file, count)
-                elements = _Elements(stream, order, (count + 1) * MAX_DEFLATE_RATIO)
-                _list_matrix(contents, variable, elements)
-                variable.inflated_bytes = stream.tell()
-                inflated_bytes += variable.inflated_bytes
-                check_bytes("the compressed data", inflated_bytes, 4 * MAX_LOADED_BYTES)
-            else:
-                file.seek(start)
-                _list_matrix(contents, variable, whole)
-            file.seek(variable.start + count)
+def list_mat5(path: Path, order: str) -> Contents:
+    contents, inflated_bytes = Contents("MATLAB v5-v7"), 0
+    whole = _Elements(partial(_read_file, path), order, HEADER_BYTES, path.stat().st_size)
+    while whole.position < whole.end:
+        contents.admit(1)
+        kind, count = struct.unpack(f"{order}II", whole.take(_TAG_BYTES))
+        if count > (left := whole.end - whole.position):
+            raise _damaged(f"a variable declares {count} bytes, and {left} are left")
+        compressed = kind == _COMPRESSED
+        span = range(whole.position - (0 if compressed else _TAG_BYTES), whole.position + count)
+        most = (count + 1) * arrays.MAX_DEFLATE_RATIO if compressed else len(span)
+        body = _Elements(_Window(path, span, compressed), order, 0, most).matrix()
+        _list(contents, _loader(path, span, body.end * compressed), body)
+        inflated_bytes, whole.position = inflated_bytes + body.end * compressed, span.stop
+        check_bytes("the compressed data", inflated_bytes, 4 * MAX_LOADED_BYTES)
     return contents

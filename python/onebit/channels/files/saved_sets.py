@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..._utils.files import PathLike, atomic_path, check_writable
 from ...link.ofdm import OfdmGrid
 from .arrays import MAX_LOADED_BYTES, MAX_STREAMED_BYTES, Contents, check_bytes
+from .axes import option_text
 
 FORMAT = "gr-onebit-channels"
 VERSION = 1
@@ -30,34 +31,25 @@ _LIMITS |= dict.fromkeys(BARE_SUFFIXES, MAX_STREAMED_BYTES)
 Pieces = Iterable[tuple[int, int, NDArray]]
 
 
-def read_provenance(contents: Contents) -> dict[str, Any] | None:
-    """What one of our sets says of its origin; None for any other file."""
-    if contents.notes.get("format") != FORMAT:
-        return None
-    version = contents.notes.get("version", "")
+def read_origin(contents: Contents, grid: OfdmGrid | None) -> tuple[dict[str, Any] | None, int]:
+    """A set's provenance, and how many of its drops make a scene. Other files give None and 1."""
+    notes, version = contents.notes, contents.notes.get("version", "")
+    if notes.get("format") != FORMAT:
+        return None, 1
     if not version.isdecimal() or int(version) < 1:
         raise ValueError(f"the channel set's version must be a number, got {version!r}")
     if int(version) > VERSION:
-        raise ValueError(
-            f"the channel set has version {version}, newer than the {VERSION} "
-            "that this gr-onebit reads: upgrade it"
-        )
+        raise ValueError(f"the set has version {version}, newer than {VERSION}: upgrade gr-onebit")
     try:
-        return dict(json.loads(contents.notes["provenance"]))
-    except (KeyError, TypeError, ValueError, RecursionError):
-        raise ValueError(
-            "the channel set is damaged: its provenance is not a JSON object"
-        ) from None
-
-
-def read_grid(contents: Contents) -> OfdmGrid | None:
-    """The grid of one of our wideband sets; None for any other file."""
-    if contents.notes.get("format") != FORMAT or "grid" not in contents.notes:
-        return None
-    try:
-        return OfdmGrid.of(contents.notes["grid"])
-    except ValueError as error:
-        raise ValueError(f"the channel set's grid is damaged: {error}") from None
+        saved = OfdmGrid.of(notes["grid"]) if "grid" in notes else None
+        origin = dict(json.loads(notes["provenance"])), max(1, int(notes.get("scene_drops", 1)))
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
+        raise ValueError(f"the channel set's provenance or grid is damaged: {error}") from None
+    if saved is not None and grid is None:
+        contents.remarks.append(f"It is a wideband set, for {option_text('grid', saved, 'ofdm')}.")
+    elif saved not in (None, grid):
+        raise ValueError(f"the set was saved for the OFDM grid {saved}, not for {grid}")
+    return origin
 
 
 def set_axes(grid: OfdmGrid | None) -> str:
@@ -78,6 +70,7 @@ def save_set(
     pieces: Pieces,
     provenance: dict[str, Any],
     grid: OfdmGrid | None = None,
+    scene_drops: int = 1,
 ) -> None:
     """Write a set atomically, in the format that the suffix names."""
     target = check_output(path)
@@ -89,8 +82,8 @@ def save_set(
         raise ValueError(f"cannot write {target}: it needs {needed} bytes, and {free} are free")
     notes: dict[str, Any] = {"format": FORMAT, "version": str(VERSION), "axes": set_axes(grid)}
     notes["provenance"] = json.dumps(provenance)
-    if grid is not None:
-        notes["grid"] = str(grid)
+    notes |= {} if grid is None else {"grid": str(grid)}
+    notes |= {} if scene_drops == 1 else {"scene_drops": str(scene_drops)}
     with atomic_path(target) as temporary, temporary.open("w+b") as file:
         if suffix in _HDF5:
             import h5py

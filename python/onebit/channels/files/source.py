@@ -3,6 +3,7 @@
 import functools
 import itertools
 import logging
+import math
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -81,15 +82,17 @@ class FileSource(ChannelSource):
         self.users, self.antennas, self.grid = check_channel_size(users, antennas, file.grid)
         self._split = check_choice("split", split, SPLITS)
         self._normalize = check_choice("normalize", normalize, NORMALIZATIONS)
-        by_drop = split != "all" and stored_drops >= _PARTS
+        scenes = math.ceil(stored_drops / file.scene_drops)
+        by_drop = split != "all" and scenes >= _PARTS
         by_user = split != "all" and stored_users >= _PARTS * self.users
         if split in ("training", "validation") and not by_drop and not by_user:
             raise ValueError(
                 f"{name} is too small to train on: keeping training, validation and evaluation "
                 f"apart takes {_PARTS} drops or {_PARTS * self.users} users, "
-                f"and it holds {file.reading.meaning(self.grid)}"
+                f"and it holds {file.reading.meaning()}"
             )
-        self._drops = split_range(stored_drops, 1, split) if by_drop else range(stored_drops)
+        share, step = split_range(scenes, 1, split) if by_drop else range(scenes), file.scene_drops
+        self._drops = range(stored_drops)[share.start * step : share.stop * step]
         self._pool = (
             _split_users(stored_users, self.users, split) if by_user else np.arange(stored_users)
         )

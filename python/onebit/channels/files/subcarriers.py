@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 
 from ...link.ofdm import OfdmGrid, subcarrier_numbers
 from .arrays import StoredArray
-from .axes import Reading
-from .evidence import option_text
+from .axes import Reading, option_text
 
 
 def pick_subcarriers(array: StoredArray, reading: Reading, grid: OfdmGrid) -> NDArray[np.intp]:
@@ -27,12 +26,12 @@ def pick_subcarriers(array: StoredArray, reading: Reading, grid: OfdmGrid) -> ND
         return grid.bins if name == "fft" else numbers + count // 2
     if count == grid.subcarriers:
         return np.arange(count)
-    if count == grid.fft_size:
+    if count == grid.fft_size and not reading.maker:  # makers count from the lowest frequency
         raise ValueError(
             f"{array} has all {count} bins of the grid {grid}, and their order is ambiguous. "
             f"Choose one of:\n  {called('fft')}: DC first\n  {called('fftshift')}: DC in the middle"
         )
-    if count == grid.subcarriers + 1:
+    if count in (grid.subcarriers + 1, grid.fft_size):
         return numbers + count // 2
     raise ValueError(
         f"{array} has {count} subcarriers, and the grid {grid} has {grid.subcarriers}. Choose a "

@@ -1,187 +1,187 @@
-"""Tables of complex numbers, as MATLAB, Octave, NumPy, pandas and spreadsheets write them."""
+"""Finding the table in a text file: its rows, its headings, and the blocks that it is cut into."""
 
-import csv
 import itertools
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._utils.text import decode_text
-from .arrays import Contents, LoadedArray, join_parts, listing
-from .text_cells import cell_value, decimal_marks, is_imaginary, split_at_spaces
+from . import octave
+from .arrays import Contents, listing
+from .axes import axis_name, option_text
+from .tables import Keys, read_table
+from .text_cells import Rows, cell_value, is_count, is_imaginary, split_cells
 
 MAX_TEXT_BYTES = 256 << 20
 MAX_LINES = 1_000_000
 _MAX_HEADING_LINES = 1000
 _SAMPLE_LINES = 5
-_DELIMITERS = ("\t", ";", "|", ",", " ")
-_LOOKALIKES = str.maketrans(
-    {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\x1a": None, "\ufeff": None}
-)
+_LOOKALIKES = str.maketrans("\u2212\xa0\u202f", "-  ", "\x1a\ufeff")
 # A spreadsheet's #N/A, #DIV/0! or ##### is a lost value, not a comment.
-_COMMENT = re.compile(r"""[ "]*(?:%|//|#(?!N/A|[A-Z/0]+[!?]|#+"?[,;\t]))""")
+_COMMENT = re.compile(r"""[ "]*(?:%|//|#(?!N/A|[A-Z/0]+[!?]|#+"?[,;\t]))[#% ]*""")
 _LITERAL = re.compile(r"\s*(?:\w+\s*=\s*)?(?:(?:np\.)?array\()?(\[(?:\s*\[)*)")
-_PART_HEADING = re.compile(
-    r"(?<![a-z])(?:(re|real|i)|(im|imag|imaginary|q))(?![a-z])", re.IGNORECASE
+# What MATLAB and Octave print around a matrix.
+_PRINTED = re.compile(
+    r"\s*(?:(?P<factor>\d[\d.e+-]*)\s+\*|Columns? (?P<column>\d+)[\w ]*:?"
+    r"|(?P<name>[\w.{}]*(?P<page>\(:,:,[\d,]+\))?) ?=|sep=.)\s*"
 )
+_BOTH_PARTS = re.compile(r"(?i)\bre(al)?\d*\b.{1,20}\bim(ag|aginary)?\d*\b")
+_NUMBERED = re.compile(r"([a-z]+)[ _:=#(\[]*(?:(?:id|index|no)[ .:=]*)?(\d{1,9})")
 
 
-class _Line(NamedTuple):
-    number: int
-    text: str
-
-
-def list_text(path: Path) -> Contents:
+def list_text(path: Path, axes: tuple[str, ...]) -> Contents:
     if (size := path.stat().st_size) > MAX_TEXT_BYTES:
-        raise ValueError(
-            f"{size >> 20} MiB of text is too large: the limit is {MAX_TEXT_BYTES >> 20} MiB; "
-            "save it as .npy or HDF5"
-        )
+        limit = f"the limit is {MAX_TEXT_BYTES >> 20} MiB"
+        raise ValueError(f"{size >> 20} MiB of text is too large: {limit}; save it as .npy or HDF5")
     text = decode_text(path.read_bytes(), "it").translate(_LOOKALIKES)
-    if text.count("# name: ") > 1 or "# ndims: " in text:
-        raise ValueError("of Octave's text format only one matrix is read; use save -v7")
+    if octave.is_octave(text):
+        return octave.list_octave(text)
     if max(text.count("\n"), text.count("\r")) > MAX_LINES:
         raise ValueError(f"it has more lines than the limit of {MAX_LINES}")
-    return Contents("text", [LoadedArray("", _parse_table(text))])
+    rows, others = _find_rows(_without_brackets(text))
+    headings, remarks = _take_headings(rows, others), list[str]()
+    array = read_table(rows, headings, _take_blocks(rows, others, axes, remarks), remarks)
+    *_, before, (*above, _, last) = [[""], *rows.sample()]
+    cut = not text[-1].isspace() and cell_value(last) is not None and not is_imaginary(last)
+    if cut and all(map(is_imaginary, [before[-1], *(above or "?")])):
+        raise ValueError(f"the file is truncated: its last value, {last!r}, is incomplete")
+    if not array.is_complex and any(map(_BOTH_PARTS.search, others.values())):
+        raise ValueError(
+            "it speaks of real and imaginary parts: head its columns re0,im0,re1,im1,..."
+        )
+    if unread := [repr(line.strip()[:60]) for line in dict.fromkeys(others.values())]:
+        remarks.append(f"These lines are left out: {listing(unread, 3)}.")
+    return Contents("text", [array], remarks=remarks)
 
 
-def _lines(text: str) -> Iterator[_Line]:
-    """The lines that hold something. A program's bracketed matrix becomes a line for each row."""
+def _without_brackets(text: str) -> str:
+    """A program's bracketed matrix becomes a line for each row."""
     literal = _LITERAL.match(text)
     depth = literal[1].count("[") if literal else 0
     if depth > 2:
         raise ValueError("a text file holds one matrix, and this one has three levels of brackets")
-    if literal and depth == 2:
+    if depth == 2:
         if text.count("[") != text.count("]"):
             raise ValueError("the file is truncated: a bracket is never closed")
-        rows = re.findall(r"\[([^][]*)\]", text)
-        text = "\n".join(" ".join(row.split()) for row in rows)
-    elif literal and text.count("[") == 1:
-        body, closed, rest = text[literal.end() :].partition("]")
-        if closed and rest.strip() in ("", ";"):
-            text = re.sub(r";[ \t]*\r?\n?", "\n", body)
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        if line.strip(" \t,;|\"'") and not _COMMENT.match(line):
-            yield _Line(number, line)
+        return "\n".join(" ".join(row.split()) for row in re.findall(r"\[([^][]*)\]", text))
+    body, closed, rest = text[literal.end() :].partition("]") if literal else ("", "", "")
+    return re.sub(r";[ \t]*\r?\n?", "\n", body) if closed and rest.strip() in ("", ";") else text
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return split_at_spaces(line)
-    if '"' in line:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    elif delimiter == "," and "(" in line:
-        cells = re.split(r",(?![^(),]*\))", line)  # not within "(re,im)"
-    else:
-        cells = line.split(delimiter)
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _find_delimiter(lines: list[_Line]) -> str:
-    """The first delimiter that cuts the last lines wholly into numbers, or most nearly."""
+def _find_delimiter(lines: list[str]) -> str:
+    """The first delimiter that cuts these lines wholly into numbers, or most nearly."""
 
     def share_of_numbers(delimiter: str) -> float:
-        rows = [_split(line.text, delimiter) for line in lines[-_SAMPLE_LINES:]]
-        cells = [cell for row in rows if len(row) > 1 for cell in row if cell]
-        numbers = [cell_value(cell) is not None for cell in cells]
-        # A row counts alike however finely it is cut.
-        return sum(numbers) / max(1, len(numbers)) * sum(len(row) > 1 for row in rows)
+        rows = [row for line in lines if len(row := split_cells(line, delimiter)) > 1]
+        numbers = [cell_value(cell) is not None for row in rows for cell in row if cell]
+        return sum(numbers) / max(1, len(numbers)) * len(rows)  # however finely a row is cut
 
-    return max(_DELIMITERS, key=share_of_numbers)
+    return max("\t;|, ", key=share_of_numbers)
 
 
-def _is_heading(cells: list[str], body_width: int) -> bool:
-    numbers = [cell for cell in cells if cell_value(cell) is not None]
-    words = sum(map(bool, cells)) - len(numbers)
-    if any(is_imaginary(cell) and len(cell) > 1 for cell in numbers):
-        return False
-    return words > 0 and (words > len(numbers) or len(cells) != body_width)
-
-
-def _is_count(cells: list[str]) -> bool:
-    """Whether the cells number things from 0 or 1, as a table's labels do."""
-    return any(cells == [str(n) for n in range(first, first + len(cells))] for first in (0, 1))
-
-
-def _parse_table(text: str) -> NDArray:
-    lines = list(_lines(text))
-    if not lines:
-        raise ValueError("it holds no numbers")
-    delimiter = _find_delimiter(lines)
-    last = _split(lines[-1].text, delimiter)
-    rows = (_split(line.text, delimiter) for line in lines[:_MAX_HEADING_LINES])
-    headings = list(itertools.takewhile(lambda cells: _is_heading(cells, len(last)), rows))
-    if not (lines := lines[len(headings) :]):
-        raise ValueError(f"it is text, but no table of numbers: it starts {text[:40]!r}")
-
-    # Rows and columns may be numbered, unless the data itself is whole numbers.
-    whole_numbers = all(cell.lstrip("+-").isdecimal() for cell in last[1:])
-    first = _split(lines[0].text, delimiter)
-    corner = first[:1] == [""] and last[:1] != [""]  # pandas leaves it empty above the index
-    if len(lines) > 1 and _is_count(first[corner:]) and (corner or not whole_numbers):
-        headings.append(first)
-        lines = lines[1:]
-    may_be_numbered = any(row[:1] == [""] for row in headings) or (
-        len(lines) > 2 and not whole_numbers
+def _is_heading(cells: list[str], last: list[str]) -> bool:
+    """Whether a line is unlike the table's last."""
+    numbers, below = (
+        {n for n, c in enumerate(r) if cell_value(c) is not None} for r in (cells, last)
     )
-    labels = [(_split(line.text, delimiter) or [""])[0] for line in lines]
-    named = not any(cell_value(label) is not None or label[:1].isdigit() for label in labels)
-    skipped = int(named or (may_be_numbered and _is_count(labels)))
-
-    table = _parse_rows(lines, delimiter, skipped)
-    complex_cells = [is_imaginary(cell) for cell in last[skipped:]]
-    only_last_is_real = complex_cells[-2:] == [True, False] and table.imag.ravel()[:-1].all()
-    if only_last_is_real and len(lines) > 1 and not text[-1].isspace():
-        raise ValueError(f"the file is truncated: its last value, {last[-1]!r}, is incomplete")
-    if any(complex_cells) or table.imag.any():
-        return table
-    return _join_columns(table.real, [row[skipped:] for row in headings])
+    if numbers >= below > set() or any(is_imaginary(cells[n]) and cells[n][1:] for n in numbers):
+        return False
+    words = sum(map(bool, cells)) - len(numbers)
+    return words > 0 and (words > len(numbers) or len(cells) != len(last))
 
 
-def _parse_rows(lines: list[_Line], delimiter: str, skipped: int) -> NDArray:
-    """The cells of each line after the first `skipped`."""
-    rows: list[NDArray] = []
-    marks: set[str] = set()
-    for line in lines:
-        cells = _split(line.text, delimiter)
-        values = [cell_value(cell) for cell in cells[skipped:]]
-        if None in values:
-            column = values.index(None) + skipped
-            found = f"{cells[column][:60]!r} is not a number" if cells[column] else "it is empty"
-            raise ValueError(f"line {line.number}, column {column + 1}: {found}")
-        if rows and len(values) != len(rows[0]):
-            raise ValueError(
-                f"line {line.number} has {len(values)} values where line {lines[0].number} has "
-                f"{len(rows[0])}: the table is ragged or truncated"
+def _find_rows(text: str) -> tuple[Rows, dict[int, str]]:
+    """The table's rows, and by their numbers the other lines that say something."""
+    lines = {n: s for n, s in enumerate(re.split(r"\r\n|\r|\n", text), 1) if s.strip(" \t,;|\"'")}
+    plain = [s for s in lines.values() if not _COMMENT.match(s) and not _PRINTED.fullmatch(s)]
+    rows, others = Rows(_find_delimiter(plain[-_SAMPLE_LINES:])), {}
+    last, forms = split_cells("".join(plain[-1:]), rows.delimiter), set()
+    for line in plain[:_MAX_HEADING_LINES]:
+        if not _is_heading(split_cells(line, rows.delimiter), last):
+            break
+        forms.add(re.sub(r"\d", "", line))  # it may come again above each block, renumbered
+    factor, page, continued = 1.0, list[int](), iter(list[int]())
+    for number, line in lines.items():
+        if printed := _PRINTED.fullmatch(line):
+            factor = float(printed["factor"] or (1 if printed["name"] else factor))
+            if int(printed["column"] or 1) > 1:  # further columns of the rows on this page
+                continued, rows.delimiter = iter(page), " "
+            else:
+                page = []
+            if printed["page"] or (printed["name"] and rows.lines):
+                others[number] = line
+        elif _COMMENT.match(line) or (forms and re.sub(r"\d", "", line) in forms):
+            others[number] = line
+        elif earlier := next(continued, 0):
+            rows.lines[earlier] += f"  {line}"
+        else:
+            rows.lines[number] = line
+            rows.factors.append(factor)
+            page.append(number)
+    if not rows.lines:
+        fault = f"is text, but no table of numbers: it starts {text[:40]!r}"
+        raise ValueError(f"it {fault if plain else 'holds no numbers'}")
+    return rows, others
+
+
+def _take_headings(rows: Rows, others: dict[int, str]) -> list[str]:
+    """The heading of each column, if any. Their lines leave `rows` and `others`."""
+    sample, top = rows.sample(), min(rows.lines)
+    first = [column[0] for column in sample]
+    # pandas numbers the columns, after its indices' names or an empty corner.
+    corner = next((n for n, cell in enumerate(first) if cell_value(cell) is not None), 0)
+    named = corner and all(not cell or axis_name(cell.lower()) for cell in first[:corner])
+    fractions = not corner and not all(c[-1].lstrip("+-").isdecimal() for c in sample[1:])
+    if len(rows.lines) > 1 and is_count(first[corner:]) and (named or fractions):
+        del rows.lines[top], rows.factors[0]
+        return first
+    found: dict[str, list[str]] = {}
+    for line in (line for number, line in reversed(others.items()) if number < top):
+        mark = _COMMENT.match(line)
+        for delimiter in (rows.delimiter, ",", " ") if mark else (rows.delimiter,):
+            spare = len(cells := split_cells(line[mark.end() if mark else 0 :], delimiter)) - len(
+                first
             )
-        marks |= decimal_marks(cells[skipped:])
-        if len(marks) > 1:
-            raise ValueError(
-                f"by line {line.number}, numbers have had both points and commas: "
-                "save the table without thousands separators"
-            )
-        rows.append(np.array(values, complex))
-    return np.array(rows)
+            if mark and not found and not spare and re.search("(?i)[a-z]", line):
+                found[line] = cells
+            elif not mark and (not spare or (spare > 0 and delimiter != " ")):  # notes may be empty
+                found = {line: cells} | {k: v for k, v in found.items() if not _COMMENT.match(k)}
+    for number in [number for number, line in others.items() if line in found]:
+        del others[number]
+    return [" ".join(cells) for cells in itertools.zip_longest(*found.values(), fillvalue="")]
 
 
-def _join_columns(table: NDArray, headings: list[list[str]]) -> NDArray:
-    """Pair the columns that a heading calls real and imaginary."""
-    for heading in headings:
-        parts = [_PART_HEADING.search(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", h)) for h in heading]
-        real, imaginary = ([n for n, p in enumerate(parts) if p and p[kind]] for kind in (1, 2))
-        if not real or not imaginary:
-            continue
-        if not len(heading) == table.shape[1] == 2 * len(real) == 2 * len(imaginary):
-            raise ValueError(
-                f"its {table.shape[1]} columns, headed {listing(heading, 8)}, are not pairs of "
-                "real and imaginary parts with a row for each user or antenna"
-            )
-        return join_parts(table[:, real], table[:, imaginary])
-    return table
+def _take_blocks(rows: Rows, others: dict[int, str], axes: Sequence[str], remarks: list) -> Keys:
+    """The rows' places on the axes that lines such as `# drop 2` name. Those leave `others`."""
+    numbers, keys = list(rows.lines), []
+    marks: dict[str, dict[int, int]] = defaultdict(dict)
+    for number, line in others.items():
+        for word, index in _NUMBERED.findall(line.lower()):
+            marks[axis_name(word)][number] = int(index)
+    for axis, marked in marks.items():
+        if axis and len(set(marked.values())) > 1 and min(marked) < numbers[0]:
+            indices = np.take(list(marked.values()), np.searchsorted(list(marked), numbers) - 1)
+            keys.append((axis, np.unique(indices, return_inverse=True)[1]))
+            for number in marked:
+                others.pop(number, "")
+    # Any other lines, even blank ones, may cut the table into equal blocks.
+    blocks = np.cumsum(np.diff(numbers, prepend=numbers[0]) > 1)
+    sizes, pages = np.bincount(blocks), any("(:,:," in line for line in others.values())
+    if keys or len(sizes) < 2 or len(set(sizes)) > 1 or not (sizes[0] > 1 or pages):
+        return keys
+    numbered = [number for number, line in others.items() if re.search(r"\d", line)]
+    if len(axes) == 3 and (pages or axes[-1] != "drop"):
+        for number in numbered if pages else ():
+            del others[number]
+        return [(axes[-1 if pages else 0], blocks)]
+    if len({others[number] for number in numbered}) >= len(sizes):
+        remarks.append(
+            "Its numbered blocks are taken as drops: a third name in axes says what they are."
+        )
+        return [("drop", blocks)]
+    example = option_text("axes", "drop,user,antenna")
+    remarks.append(f"Its {len(sizes)} blocks are joined. If they are drops, give {example}.")
+    return []

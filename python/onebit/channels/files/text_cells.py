@@ -1,8 +1,14 @@
-"""One complex number in text: 1+2i, 1 + 2j, 1+-2i, (1+2j), (1,2), 1,5-2,5i, 1+2*I, 1+j2, -i."""
+"""Rows of cells, and the numbers in them: 1+2i, 1 + 2j, 1+-2i, (1+2j), (1,2), 1,5-2,5i, 1+2*I."""
 
+import csv
 import re
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
 
 _MAX_CELL_CHARACTERS = 200
+_SAMPLE_ROWS = 20
 _MAGNITUDE = r"(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?|inf(?:inity)?|nan)"
 _UNIT = r"(?:im|[ij])"
 _NUMBER = re.compile(
@@ -54,12 +60,67 @@ def is_imaginary(cell: str) -> bool:
     return bool(re.search(r"[ij](?!nf)", cell, re.IGNORECASE) or _PAIR.fullmatch(cell))
 
 
-def decimal_marks(cells: list[str]) -> set[str]:
+def _decimal_marks(cells: list[str]) -> set[str]:
     """Which of point and comma these numbers use."""
     text = "".join(cell for cell in cells if "," not in cell or not _PAIR.fullmatch(cell))
     return {mark for mark in ".," if mark in text}
 
 
-def split_at_spaces(line: str) -> list[str]:
-    """Cells between spaces, where `1 + 2i` and NumPy's `1.  +2.j` are one each."""
-    return [cell for cell in _SPACED_CELL.findall(line) if cell.strip("[];")]
+def is_count(cells: list[str]) -> bool:
+    """Whether the cells number things from 0 or 1, as a table's labels do."""
+    return any(cells == [str(n) for n in range(first, first + len(cells))] for first in (0, 1))
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """Without empty cells at the end. Between spaces, `1 + 2i` and `1.  +2.j` are one each."""
+    if delimiter == " ":
+        return [cell for cell in _SPACED_CELL.findall(line) if cell.strip("[];")]
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    elif delimiter == "," and "(" in line:
+        cells = re.split(r",(?![^(),]*\))", line)  # not within "(re,im)"
+    else:
+        cells = line.split(delimiter)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+@dataclass
+class Rows:
+    """The lines of a table's body, by their numbers, and MATLAB's common factor for each."""
+
+    delimiter: str
+    lines: dict[int, str] = field(default_factory=dict)
+    factors: list[float] = field(default_factory=list)
+
+    def sample(self, width: int = 0) -> list[list[str]]:
+        """By column, the cells of the first rows and the last. `width` defaults to the first's."""
+        lines = list(self.lines.values())
+        rows = [split_cells(line, self.delimiter) for line in lines[:_SAMPLE_ROWS] + lines[-1:]]
+        return [["".join(row[n : n + 1]) for row in rows] for n in range(width or len(rows[0]))]
+
+    def parse(self, columns: list[int], width: int) -> tuple[NDArray, dict[int, list[str]]]:
+        """The numbers in these columns, and the texts in the others."""
+        values, marks = np.empty((len(self.lines), len(columns)), complex), set[str]()
+        texts: dict[int, list[str]] = {n: [] for n in sorted(set(range(width)) - set(columns))}
+        for (number, line), row in zip(self.lines.items(), values, strict=True):
+            cells = split_cells(line, self.delimiter)
+            if len(cells) <= columns[-1] or len(cells) > width == columns[-1] + 1:
+                count = f"{len(cells)} values, not {width}"
+                raise ValueError(f"line {number} has {count}: the table is ragged or truncated")
+            if None in (found := [cell_value(cells[n]) for n in columns]):
+                cell = cells[column := columns[found.index(None)]]
+                fault = f"{cell[:60]!r} is not a number" if cell else "it is empty"
+                raise ValueError(f"line {number}, column {column + 1}: {fault}")
+            if len(marks := marks | _decimal_marks([cells[n] for n in columns])) > 1:
+                raise ValueError(
+                    f"by line {number}, numbers have had both points and commas: "
+                    "save the table without thousands separators"
+                )
+            row[:] = found
+            for n, column_texts in texts.items():
+                column_texts.append("".join(cells[n : n + 1]))
+        values.view(float)[...] *= np.array(self.factors)[:, None]
+        return values, texts

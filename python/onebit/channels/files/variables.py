@@ -1,23 +1,27 @@
 """Finding the array that holds the channels."""
 
+import contextlib
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 
-from .arrays import Contents, PairedArray, StackedArray, StoredArray, listing
-from .axes import Sizes
-from .evidence import is_position, open_readings, option_text, words_of
+from .arrays import PART_WORDS, Contents, PairedArray, StackedArray, StoredArray, listing
+from .axes import Reading, Sizes, option_text, words_of
+from .delays import attach_delays
+from .evidence import is_position, open_readings
+from .layouts import RAGGED_NAMES, STATION_NAMES
 
-_PART_WORDS = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 _HALF_WORDS = {"real", "imaginary", "imag", "re", "im"}
 _CHANNEL_WORDS = {"h", "channel", "csi"}
 _SIGNAL_WORDS = {"x", "y", "s", "noise", "symbol", "pilot", "signal"}
+_OTHER_STEMS = {"w", "pilot", "precoder", "precoding", "beamformer", "weight", "codebook"}
 _INDEX = re.compile(r"(?<=[({])\d+(?=[)}])")
+_LAST_INDEX = re.compile(_INDEX.pattern + r"(?!.*[({]\d)")
 
 
 def _partner_names(name: str) -> Iterator[tuple[str, str]]:
     """(the imaginary array's name in lower case, the pair's name), were `name` a real part."""
-    for real, imaginary in _PART_WORDS:
+    for real, imaginary in PART_WORDS:
         for found in re.finditer(real, name, re.IGNORECASE):
             before, after = name[: found.start()], name[found.end() :]
             stem = before.rstrip("_-./ ") + after if before else after.lstrip("_-./ ")
@@ -42,54 +46,49 @@ def _join_pairs(arrays: list[StoredArray]) -> list[StoredArray]:
     return [array for array in arrays if array not in joined] + pairs
 
 
-def _stack_elements(arrays: list[StoredArray]) -> list[StoredArray]:
-    """Replace C{1}, C{2}, ... by C{:}, and s(1).H, s(2).H, ... by s(:).H, where they are alike."""
+def _whole_arrays(arrays: list[StoredArray], chosen: str = "") -> list[StoredArray]:
+    """The arrays with their parts and delays. Like C{1}, C{2}, ... become C{:}, unless `chosen`."""
     families = defaultdict(list)
     for array in arrays:
-        families[_INDEX.sub(":", array.name)].append(array)
-    result: list[StoredArray] = []
+        cut = array.name.replace("/", ".").find(chosen) + len(chosen)
+        name = _LAST_INDEX.sub(":", array.name[cut:])
+        name = name if STATION_NAMES.search(array.name[:cut] + name) else _INDEX.sub(":", name)
+        families[array.name[:cut] + name].append(array)
+    whole: list[StoredArray] = []
     for name, members in families.items():
-        if len(members) > 1 and len({member.shape for member in members}) == 1:
-            result.append(StackedArray(name, members))
-        else:
-            result += members
-    return result
-
-
-def whole_arrays(contents: Contents, stacked: bool = True) -> list[StoredArray]:
-    """The file's arrays with their two parts joined and, if `stacked`, their like elements."""
-    paired = _join_pairs(contents.arrays)
-    return _stack_elements(paired) if stacked else paired
+        ragged = RAGGED_NAMES.search(name)
+        members = members if ragged else [member for member in members if member.size] or members
+        alike = ragged or len({member.shape for member in members}) == 1
+        whole += [StackedArray(name, members)] if alike and len(members) > 1 else members
+    attach_delays(whole := _join_pairs(whole))
+    return whole
 
 
 def _key(name: str) -> str:
-    """A name, however its levels are joined."""
-    return re.sub(r"[({]:[)}]", "", name.strip()).replace("/", ".").strip(".")
-
-
-def _is_within(name: str, variable: str) -> bool:
-    """Whether `variable` is one of the levels of `name`, or several in a row."""
-    return bool(re.search(rf"(^|\.){re.escape(_key(variable))}($|[.({{])", _key(name)))
+    """A name without its indices, however its levels are joined."""
+    return re.sub(r"[({](:|\d+)[)}]", "", name.strip()).replace("/", ".").strip(".")
 
 
 def _named(contents: Contents, variable: str) -> list[StoredArray]:
-    """The array of that name, else those in the struct or group of that name."""
-    paired = _join_pairs(contents.arrays)
-    whole, key = _stack_elements(paired), _key(variable)
-    for array in (*whole, *paired):
-        halves = array.parts if isinstance(array, PairedArray) else ()
-        if key in (_key(each.name) for each in (array, *halves)):
-            return [array]
-    by_key = {_key(array.name): array for array in _stack_elements(contents.arrays)}
-    real, _, imaginary = map(_key, variable.partition(","))
-    if real in by_key and imaginary in by_key:
-        return [PairedArray(variable, by_key[real], by_key[imaginary])]
+    """The arrays of that name, else those in the struct or group of that name."""
+    real, _, imaginary = variable.strip().replace("/", ".").partition(",")
+    chosen = re.sub(r"(?<=[)}])[^({]*$|^[^({]*$", "", re.sub(r"[({]:[)}].*", "", real))
+    arrays = [array for array in contents.arrays if chosen in array.name.replace("/", ".")]
+    whole, key = _whole_arrays(arrays, chosen), _key(variable)
+    parts = {_key(p.name): (p, a) for a in whole for p in (a, *getattr(a, "parts", ()))}
+    if same := [a for a in whole if _key(a.name) == key]:
+        return same
+    if key in parts:
+        return [parts[key][1]]
+    if _key(real) in parts and _key(imaginary) in parts and imaginary:
+        return [PairedArray(variable, parts[_key(real)][0], parts[_key(imaginary)][0])]
     for name, reason in contents.unreadable.items():
         if _key(name) == key:
             raise ValueError(f"{name} {reason}")
-    if within := [array for array in whole if _is_within(array.name, variable)]:
+    if within := [array for array in whole if f".{key}." in f".{_key(array.name)}."]:
         return within
-    raise ValueError(f"it has no numeric variable {variable!r}{_inventory(contents, whole)}")
+    everything = _inventory(contents, _whole_arrays(contents.arrays))
+    raise ValueError(f"it has no numeric variable {variable!r}{everything}")
 
 
 def _inventory(contents: Contents, arrays: list[StoredArray]) -> str:
@@ -102,6 +101,15 @@ def _is_table(array: StoredArray) -> bool:
     return bool(array.labels) or sum(length > 1 for length in array.shape) > 1
 
 
+def _is_called_channel(array: StoredArray) -> bool:
+    return _CHANNEL_WORDS.issuperset(words_of(array.name) or "?")
+
+
+def _is_called_otherwise(array: StoredArray) -> bool:
+    words = words_of(array.name) or ["?"]
+    return words[-1] in _SIGNAL_WORDS or words[0] in _OTHER_STEMS or "basestation{" in array.name
+
+
 def _could_be_channels(array: StoredArray, sizes: Sizes, axes: str | None) -> bool:
     if not (_is_table(array) or axes or array.size == sizes.antennas):
         return False
@@ -109,40 +117,66 @@ def _could_be_channels(array: StoredArray, sizes: Sizes, axes: str | None) -> bo
     return (array.size > 1 or array.is_complex) and not half and not is_position(array)
 
 
-def _fits(contents: Contents, array: StoredArray, sizes: Sizes, axes: str | None) -> bool:
-    try:
-        return any(reading.serves(sizes) for reading in open_readings(contents, array, sizes, axes))
-    except ValueError:
-        return False
-
-
 def choose_array(
     contents: Contents, variable: str | None, sizes: Sizes, axes: str | None
 ) -> StoredArray:
     """The one array that the evidence leaves, or a ValueError that lists the candidates."""
-    if variable is None:
-        arrays = whole_arrays(contents)
-    elif len(arrays := _named(contents, variable)) == 1:
+
+    def fits(array: StoredArray) -> bool:
+        with contextlib.suppress(ValueError):
+            return any(r.serves(sizes) for r in open_readings(contents, array, sizes, axes)[0])
+        return False
+
+    arrays = _whole_arrays(contents.arrays) if variable is None else _named(contents, variable)
+    if variable is not None and len(arrays) == 1:
         return arrays[0]
-    candidates = [
-        array
-        for array in arrays
-        if _could_be_channels(array, sizes, axes or contents.notes.get("axes"))
-    ]
+    labels = axes or contents.notes.get("axes")
+    candidates = [array for array in arrays if _could_be_channels(array, sizes, labels)]
     if not candidates:
         raise ValueError(f"it has no array of users and antennas{_inventory(contents, arrays)}")
+    tables = candidates = list(filter(_is_table, candidates)) or candidates
     for is_likely in (
-        _is_table,
-        lambda array: array.is_complex or _CHANNEL_WORDS.issuperset(words_of(array.name) or "?"),
-        lambda array: not _SIGNAL_WORDS.issuperset(words_of(array.name)[-1:] or "?"),
-        lambda array: _fits(contents, array, sizes, axes),
+        lambda array: array.is_complex or _is_called_channel(array),
+        lambda array: not _is_called_otherwise(array),
+        # An `H` that only lacks its axes must not lose to a neighbour that happens to fit.
+        lambda a: fits(a) or (_is_called_channel(a) and sizes.antennas in (None, *a.shape)),
     ):
         candidates = list(filter(is_likely, candidates)) or candidates
-    # A real table must not stand in for channels that could not be read.
+    array = candidates[0]
+    # Nor may anything stand in for channels that could not be read.
     rivals = [name for name in contents.unreadable if _CHANNEL_WORDS.intersection(words_of(name))]
-    if len(candidates) == 1 and (candidates[0].is_complex or not rivals):
-        return candidates[0]
-    raise ValueError(
-        f"the variable is ambiguous{_inventory(contents, candidates)}. "
-        f"Choose one, as in {option_text('variable', candidates[0].name)}"
-    )
+    doubtful = not array.is_complex or _is_called_otherwise(array)
+    if len(candidates) > 1 or (rivals and doubtful):
+        raise ValueError(
+            f"the variable is ambiguous{_inventory(contents, candidates)}. "
+            f"Choose one, as in {option_text('variable', array.name)}"
+        )
+    plain = array.is_complex and _is_called_channel(array)
+    others = [str(a) for a in tables if a not in (array, array.delays) and a.is_complex >= plain]
+    if others or rivals or _is_called_otherwise(array):
+        rest = f" rather than {listing(others + rivals, 8)}" if others or rivals else ""
+        contents.remarks.append(
+            f"That the channels are {array.name}{rest} is inferred: "
+            f"confirm it with {option_text('variable', array.name)}, or name another."
+        )
+    return array
+
+
+def split_station(contents: Contents, variable: str | None) -> tuple[str | None, int]:
+    """`a.station2` as the variable `a` and the number 2, unless the file has such a name."""
+    found = re.fullmatch(r"(?:(.+)\.)?station([1-9]\d*)", variable or "")
+    names = (*(array.name for array in contents.arrays), *contents.unreadable)
+    if found and not any(f"station{found[2]}" in name for name in names):
+        return found[1], int(found[2])
+    return variable, 0
+
+
+def pick_station(array: StoredArray, reading: Reading, number: int) -> tuple[int, str]:
+    """The index of the chosen base station along its axis, and the variable that names it."""
+    count, prefix = reading.length("station"), f"{array.name}.station".lstrip(".")
+    if number > count or (count > 1 and not number):
+        raise ValueError(
+            f"the base stations in {array} are numbered 1 to {count}. "
+            f"Choose one, as in {option_text('variable', f'{prefix}1')}"
+        )
+    return max(0, number - 1), f"{prefix}{number}" if count > 1 else array.name
