@@ -86,7 +86,7 @@ templates:
         split='${split}', repeat=${repeat})
 
 documentation: |-
-  Plays channels from a MATLAB, QuaDRiGa, quadriga-lib, HDF5, NumPy, CSV or raw complex64 file. Large .npy, HDF5 and raw files are streamed. A NaN or an infinity ends the flowgraph with an error that says where it is.
+  Plays channels from a MATLAB, Octave, HDF5, NumPy, CSV or raw complex64 file. It knows the layouts of QuaDRiGa, quadriga-lib, Sionna, DeepMIMO and MATLAB's path gains, and warns if it has to infer any other. Large .npy, HDF5 and raw files are streamed. A NaN or an infinity ends the flowgraph with an error that says where it is.
 
   Output
     channel: H, Users x Antennas entries, user by user; with a grid, that for each subcarrier from the lowest frequency up. Drops come in the file's order. Where the file holds more users, each item takes random ones.
@@ -98,8 +98,8 @@ documentation: |-
     OFDM Grid: empty for narrowband. Otherwise lte-1.4mhz, lte-5mhz, lte-10mhz, lte-20mhz or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. The file must then hold the grid's subcarriers, or paths with their delays.
     Normalise: scale each user, or each drop, to unit mean power over the whole band; or keep the values as stored.
     Repeat: start again at the end. Otherwise each drop, or each user of a pool, comes once.
-    Variable: the array to read, such as H, results.H or H_re,H_im. Leave it empty unless an error asks for it.
-    Axes: the stored array's axes, such as antenna,user,drop. Leave it empty unless an error asks for it.
+    Variable: the array or base station to read, such as H, results.H, H_re,H_im or station2. Leave it empty unless an error or a warning asks for it.
+    Axes: the stored array's axes, such as antenna,user,drop. Leave it empty unless an error or a warning asks for it.
     Part: the whole file, or one of the parts that "onebit train" keeps apart. Choose Evaluation for a precoder trained on this file.
     Seed: the same seed picks the same users.
 

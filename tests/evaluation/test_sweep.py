@@ -207,6 +207,23 @@ def test_a_version_1_checkpoint_opens():
 
 
 @pytest.mark.parametrize(
+    ("stored", "now", "resumes"),
+    [("", "H", True), ("D{:}.user{:}.channel", "D{1}.user{:}.channel", True), ("G", "H", False)],
+)
+def test_a_checkpoint_knows_a_variable_by_its_earlier_name(tmp_path, stored, now, resumes):
+    content = json.loads((FIXTURES / "sweep-checkpoint-v1.json").read_text())
+    content["settings"]["channel_source"] = {"variable": stored}
+    (path := tmp_path / "s.checkpoint").write_text(json.dumps(content))
+    checkpoint = Checkpoint(path, content["settings"] | {"channel_source": {"variable": now}})
+    empty = Totals(DropMoments.of(np.empty((2, 2, 3, 0))), np.zeros(2, np.int64), np.ones(2, bool))
+    if resumes:
+        assert checkpoint.load(empty).moments.drops == content["drops"]
+    else:
+        with pytest.raises(ValueError, match="channel_source"):
+            checkpoint.load(empty)
+
+
+@pytest.mark.parametrize(
     ("change", "cause"),
     [
         (lambda text: text.replace('"version": 1', '"version": 2', 1), "version 2"),

@@ -265,15 +265,16 @@ def test_any_value_in_any_field_loads_or_is_refused(tmp_path_factory, value, cho
 
 def test_containers_and_absent_samples_are_named(meta):
     for name, cause in (
-        ("r.sigmf", "archive"),
+        ("other.sigmf", "archive"),
         ("r.sigmf.xz", "archive"),
         ("r.sigmf-collection", "collection"),
     ):
         meta.with_name(name).touch()
         with pytest.raises(ValueError, match=f"is a SigMF {cause}"):
             Recording(meta.with_name(name))
+    meta.with_name("r.sigmf").touch()
     edit(meta, lambda content: content["global"].update({"core:metadata_only": True}))
-    assert Recording(meta).samples == 4
+    assert Recording(meta).samples == Recording(meta.with_name("r.sigmf")).samples == 4
     meta.with_suffix(".sigmf-data").unlink()
     with pytest.raises(ValueError, match="core:metadata_only"):
         Recording(meta)

@@ -6,6 +6,7 @@ Only the chosen one is imported, so that no command pays for another's libraries
 
 import argparse
 import importlib
+import logging
 import os
 import sys
 import warnings
@@ -51,9 +52,24 @@ def _format_warning(message: Warning | str, *_: object, **__: object) -> str:
     return f"onebit: warning: {message}\n"
 
 
+def _log_each_warning_once() -> None:
+    """A command may open one file several times, as `train` does for each split."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in said
+        said.add(record.getMessage())
+        return new
+
+    handler = logging.StreamHandler()
+    handler.addFilter(is_new)
+    logging.basicConfig(format="onebit: warning: %(message)s", handlers=[handler])
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv) or ["demo"]
     warnings.formatwarning = _format_warning
+    _log_each_warning_once()
     try:
         args = build_parser(words[0]).parse_args(words)
         args.command_line = ["onebit", *words]

@@ -54,7 +54,8 @@ class Checkpoint:
             ) from None
 
     def _totals(self, fields: dict[str, Any], empty: Totals) -> Totals:
-        theirs, ours = dict(fields["settings"]), self._settings
+        ours = self._settings
+        theirs = _with_our_variable(dict(fields["settings"]), ours)
         changed = [name for name in theirs | ours if theirs.get(name) != ours.get(name)]
         if "precoders" in changed:
             changed[changed.index("precoders")] = "precoders (their names, sets or code)"
@@ -81,3 +82,15 @@ def _moment_fields(moments: DropMoments) -> dict[str, list[float]]:
 def _read_moments(fields: dict[str, Any], count: int, empty: DropMoments) -> DropMoments:
     arrays = (np.array(fields[name], np.float64).reshape(empty.total.shape) for name in _MOMENTS)
     return DropMoments(count, *arrays)
+
+
+def _with_our_variable(theirs: dict[str, Any], ours: dict[str, Any]) -> dict[str, Any]:
+    """Release 1.0 left a lone Octave variable unnamed, and wrote {:} for a lone station's {1}."""
+    source, name = theirs.get("channel_source"), ours.get("channel_source", {}).get("variable")
+    if (
+        name
+        and isinstance(source, dict)
+        and source.get("variable") in ("", name.replace("{1}", "{:}", 1))
+    ):
+        return theirs | {"channel_source": source | {"variable": name}}
+    return theirs

@@ -152,7 +152,8 @@ class Recording:
 
     def __init__(self, path: PathLike) -> None:
         meta_path, self._path = recording_paths(path)
-        _refuse_containers(Path(path).expanduser())
+        if not meta_path.exists():  # an archive's name also serves for what was unpacked beside it
+            _refuse_containers(Path(path).expanduser())
         content = _load_json(meta_path)
         with _naming(meta_path):
             self._meta = meta = Metadata(content)
