@@ -94,6 +94,11 @@ def test_channels_that_lack_their_axes_do_not_lose_to_a_neighbour(saved):
     message = refusal(saved(H=wide, W=H[0].T), users=3, antennas=7)
     assert offered(message) == [("axes", "user,antenna,subcarrier,drop")]
     assert "variable is ambiguous" in refusal(saved(H=wide, G=H[0]), users=3, antennas=7)
+    assert "is ambiguous" in refusal(saved(H_dl=wide, P=H[0].T), users=3, antennas=7)
+    assert_array_equal(
+        read_channels(saved(H=H[:1, 0], ber=H[0].real), axes="user,antenna"), H[:1, :1]
+    )
+    assert_array_equal(read_channels(saved(H=H, H_paths=wide), users=3, antennas=7), H)
     assert_array_equal(read_channels(saved(H=H, R=wide), users=3, antennas=7), H)
     assert "9 antennas were asked for" in refusal(saved(H=H, W_zf=channels(9, 3)), antennas=9)
 

@@ -50,8 +50,10 @@ def saved(tmp_path):
 def test_sionna_cir(saved):
     a, tau = SIONNA, delays(2, 3, 1, 5)
     at_carrier = np.einsum("kursbpt->kturb", a).reshape(8, 6, 7)
-    for variables in ({"a": a, "tau": tau}, {"a": a}, {"gains": a, "delays": tau}):
-        check(saved(**variables), at_carrier)
+    check(saved(a=a, tau=tau), at_carrier)
+    check(saved(a=a), at_carrier)
+    check(saved(arr_0=a[..., :1], arr_1=tau), at_carrier[::4])
+    assert "over 5 paths" in read_with_warning(saved(H=a, tau=tau))[1]
     on_grid = np.einsum("kursbpt,kuspf->ktfurb", a, turns(tau)).reshape(8, 4, 6, 7)
     check(saved(a=a, tau=tau), on_grid, grid=GRID)
     check(saved(a_real=a[0].real, a_imag=a[0].imag, tau=tau[0]), on_grid[:4], grid=GRID)  # RT
@@ -98,8 +100,14 @@ def test_matlab_path_gains(saved, write):
     path = saved(write, pathGains=gains, info={"PathDelays": delay}, sampleTimes=np.ones((2, 1)))
     check(path, np.einsum("kpbr->krb", gains))
     check(path, np.einsum("kpbr,pf->kfrb", gains, turns(delay)), grid=GRID)
-    check(saved(write, pathGains=gains[..., 0]), np.einsum("kpbr->krb", gains[..., :1]))
-    path = saved(write, users=[{"pathGains": each} for each in np.moveaxis(gains, 3, 0)])
+    one_user = np.einsum("kpbr->krb", gains[..., :1])
+    check(saved(write, pathGains=gains[..., 0], sampleTimes=np.ones((2, 1))), one_user)
+    check(path := saved(write, pathGains=gains[..., 0]), one_user, axes="time,path,antenna,rx")
+    assert "inferred" in read_with_warning(path)[1]
+    assert read_channels(path, users=5, antennas=7).shape == (2, 5, 7)
+    path = saved(
+        write, users=[{"pathGains": each} for each in np.moveaxis(gains, 3, 0)], pathDelays=delay
+    )
     check(path, np.einsum("kpbr->krb", gains))
     found, warning = read_with_warning(saved(write, G=gains, pathDelays=delay))
     assert found.shape == (2, 3, 7) and "MATLAB" in warning
@@ -131,7 +139,7 @@ def test_deepmimo(saved, write):
     check(saved(write, data=deepmimo(first[..., 0])), expected[:1])
     check(saved(write, data=deepmimo(first[:1])), expected[:, :2])
     version_1 = Cell([{"user": Cell({"channel": h, "loc": np.ones(3)} for h in first[:, 0])}])
-    check(saved(write, data=version_1), expected[:, ::2])
+    check(saved(write, DeepMIMO_dataset=version_1), expected[:, ::2])
 
 
 @pytest.mark.parametrize("write", CONTAINERS.values(), ids=CONTAINERS)
@@ -142,8 +150,16 @@ def test_deepmimo_in_the_time_domain(saved, write):
     path = saved(write, data=deepmimo(users, ToA=times))
     check(path, np.einsum("urbp->rub", gains))
     check(path, np.einsum("urbp,upf->rfub", gains, turns(delay)), grid=GRID)
+    check(saved(write, data=deepmimo(users)), np.einsum("urbp->rub", gains))
     path = saved(write, data=deepmimo(gains), params={"generate_OFDM_channels": 0.0})
     check(path, np.einsum("urbp->rub", gains))
+
+
+def test_deepmimo_with_as_many_subcarriers_as_paths_is_in_doubt(saved):
+    assert (
+        "inferred"
+        in read_with_warning(saved(CONTAINERS["v7"], D=deepmimo(channels(3, 1, 7, 5))))[1]
+    )
 
 
 def test_deepmimos_other_fields_do_not_count_against_the_limit(saved, monkeypatch):

@@ -37,14 +37,15 @@ UNDERSTOOD = {
     "shuffled": (H, [["Snapshot", "UE id", *ANTENNAS], *ROWS[::-1]]),
     "columns reversed": (H, [[*ANTENNAS[::-1], "user", "drop"], *(row[::-1] for row in ROWS)]),
     "pandas": (H, [["drop", "user", 0, 1, 2, 3], *ROWS]),
-    "users of their own": (
-        H,
-        [["drop", "user", *ANTENNAS], *([k, 9 * k + 7 - u, *h] for k, u, *h in ROWS)],
-    ),
     "users' numbers": (
         H[:1],
         [["user", *ANTENNAS], *([n, *h] for n, h in zip((12, 3, 7), H[0], strict=True))],
     ),
+    "pandas, any names": (H[:1], [["user_id", 8, 9, 10, 11], *(row[1:] for row in ROWS[:3])]),
+    "pandas in blocks": (H, ["# drop 0", [0, 1, 2, 3], *H[0], "# drop 1", [0, 1, 2, 3], *H[1]]),
+    "R": (H[:1], [["V1", "V2", "V3", "V4"], *([u + 1, *h] for _, u, *h in ROWS[:3])]),
+    "I and Q": (H[:1], [numbered("I{}", "Q{}"), *parts(H[0])]),
+    "a factor for one block": (H, ["drop 1", "1.0e-03 *", *(1e3 * H[0]), "drop 2", *H[1]]),
     "labels": (H[:1], [["", *ANTENNAS], *([f"ue{u}", *h] for _, u, *h in ROWS[:3])]),
     "entries": (H, ["drop,user,antenna,re,im", *ENTRIES[::-1]]),
     "entries, other order": (H, ["Imag,Real,tx_ant,rx,time", *(row[::-1] for row in ENTRIES)]),
@@ -104,6 +105,10 @@ def test_full_headings_need_no_options(table, delimiter):
 
 
 REPORTED = {
+    "users differ from drop to drop": (
+        H,
+        [["drop", "user", *ANTENNAS], *([k, 9 * k + 7 - u, *h] for k, u, *h in ROWS)],
+    ),
     "'note'": (
         H[:1],
         [[*ANTENNAS, "note"], [*H[0, 0]], [*H[0, 1], "line of sight"], [*H[0, 2], 3]],
@@ -115,7 +120,15 @@ REPORTED = {
     "'x', 'y'": (H[:1], [["x", "y", *ANTENNAS], *([1.5, u, *H[0, u]] for u in range(3))]),
     "'rssi'": (H, ["drop,user,antenna,re,im,rssi", *([*row, 40 + row[2]] for row in ENTRIES)]),
     "left out: 1.": (H[:1], [[n, *h] for n, h in zip((12, 3, 7), H[0], strict=True)]),
-    "Column 1 is real": (np.insert(H[:1], 0, 1.5, 2), [[1.5, *h] for h in H[0]]),
+    "too: column 1": (np.insert(H[:1], 0, 1.5, 2), [[1.5, *h] for h in H[0]]),
+    "too: the first row": (np.insert(H[:1], 0, [0, 2, 4, 6], 1), [[0, 2, 4, 6], *H[0]]),
+    "'freq_hz'": (
+        H,
+        [["subcarrier", "freq_hz", "user", *ANTENNAS], *([k, 2e9 + k, u, *h] for k, u, *h in ROWS)],
+    ),
+    "'# time = 0.5, in mV'": (H, ["# time = 0.25", *H[0], "# time = 0.5, in mV", *H[1]]),
+    "'# 3 users 4 antennas'": (H[:1].real, ["# 3 users 4 antennas", *H[0].real]),
+    "head them re0,im0": (np.array([parts(H[0])]), parts(H[0])),
     "'# in mV'": (H[:1], ["# in mV", *H[0]]),
     "radians": (H[:1], [numbered("mag{}", "phase{}"), *parts(H[0], abs, np.angle)]),
     "'power0'": (abs(H[:1]), [numbered("power{}"), *abs(H[0])]),
@@ -153,6 +166,8 @@ def test_cures(table):
         ([["drop", "user", *ANTENNAS], *ROWS[1:]], "missing or doubled"),
         (["# drop 0", *H[0], "# drop 1", *H[1, :2]], "missing or doubled"),
         (["re0,im0,re1", [1.5, 2, 3]], "3 columns do not fill"),
+        (2 * ["# drop 0", *H[0], "# drop 1", *H[1]], "come twice"),
+        ([["user", *ANTENNAS], *(row[1:] for row in ROWS[:3]), ["mean", *H[0, 0]]], "'mean'"),
         (ENTRIES, "look like indices"),
         (["mag0,phase0,mag1,phase1", [1.5, 90, 2, 45]], "phase_deg"),
         (["mag0,phase0,mag1,phase1", [-30, 1, -20, 2]], "mag_db"),

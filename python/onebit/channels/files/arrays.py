@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 MAX_LOADED_BYTES = 4 << 30
 MAX_STREAMED_BYTES = 256 << 30
-MAX_ENTRIES = 3_000_000  # variables, fields, cells and groups of one file
+MAX_ENTRIES = 2_000_000  # variables, fields, cells and groups of one file
 MAX_DEPTH = 32
 MAX_NOTE_BYTES = 1 << 20
 MAX_DEFLATE_RATIO = 1032  # no deflate stream expands further
@@ -175,7 +175,7 @@ class StackedArray(StoredArray):
     stacked = True
 
     def __init__(self, name: str, elements: Sequence[StoredArray]) -> None:
-        shapes = {element.shape for element in elements}
+        shapes = {element.shape for element in elements if element.size} or {elements[0].shape}
         lengths = list(itertools.zip_longest(*shapes, fillvalue=1))  # MATLAB drops trailing ones
         dtype = np.result_type(*{element.dtype for element in elements})
         super().__init__(name, (len(elements), *map(max, lengths)), dtype)
@@ -187,7 +187,8 @@ class StackedArray(StoredArray):
         with self._elements[0].opened():
             for whole, element in zip(values, self._elements, strict=True):
                 own = tuple(slice(0, length) for length in element.shape)
-                whole[own + (0,) * (whole.ndim - len(own))] = element.read(own)
+                if element.size:
+                    whole[own + (0,) * (whole.ndim - len(own))] = element.read(own)
         return values[box]
 
 

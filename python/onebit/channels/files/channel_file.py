@@ -142,7 +142,8 @@ class ChannelFile:
         needed = self._bytes if self.grid is None else self._set_bytes()
         with blaming(self.path):
             check_bytes(f"to be read whole, {self._array}", needed, MAX_LOADED_BYTES)
-        return fill(np.empty(self.set_shape, self.dtype), self.pieces())
+            values = np.empty(self.set_shape, self.dtype)
+        return fill(values, self.pieces())
 
     def drop_slabs(self, drops: range) -> Iterator[slice]:
         """Slices that cover `drops` in order, each one drop or about SLAB_BYTES."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .arrays import StoredArray
 from .axes import UNUSED, Reading, words_of
 
-_DELAY_NAMES = {"delay", "tau", "pathdelay", "toa"}
+_DELAY_NAMES = {"delay", "tau", "pathdelay", "toa", "arr"}  # the last from np.savez(file, a, tau)
 _ORDER = ("station", "drop", "time", "user", "rx", "path", "antenna")
 # The axes that delays may lack, the likeliest first.
 LACKS = ("", "time", "antenna", "antenna rx time", "antenna rx time drop")

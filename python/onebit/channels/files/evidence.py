@@ -90,9 +90,7 @@ def settle_axes(contents: Contents, array: StoredArray, sizes: Sizes, axes: str 
     if not fitting:
         held = f"holds {readings[0].meaning()} (axes {readings[0]})"
         held = held if len(readings) == 1 else "has no axes of such lengths"
-        raise ValueError(
-            f"{sizes} were asked for, but {array} {held}: change the sizes, or give axes"
-        )
+        raise ValueError(f"{sizes} were asked for, but {array} {held}: change them, or give axes")
     fitting = [r for r in fitting if r.channel_shape[1] == sizes.users] or fitting
     if len(fitting) == 2 and "path" not in fitting[0].names + fitting[1].names:
         fitting = [reading for reading in fitting if _is_one_drop(array, reading)] or fitting
@@ -115,7 +113,5 @@ def settle_axes(contents: Contents, array: StoredArray, sizes: Sizes, axes: str 
         contents.remarks.append("Its cells have several indices, which are joined as one axis.")
     headed = zip(array.headings, reading.names, strict=False)
     if axes and any(heading not in (UNKNOWN, name) and name != "1" for heading, name in headed):
-        contents.remarks.append(
-            f"Its headings say {','.join(array.headings)}; axes overrides them."
-        )
+        contents.remarks.append(f"Its headings say {','.join(array.headings)}; axes overrides.")
     return reading

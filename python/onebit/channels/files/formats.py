@@ -20,6 +20,7 @@ from .axes import Sizes, option_text, parse_axes
 from .quadriga import gather_links
 
 _HEAD_BYTES = 8192
+_RAW_SAMPLES = 1 << 20
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)
 _MAT5_ORDERS = {b"\0\x01IM": "<", b"\x01\0MI": ">"}
@@ -77,7 +78,7 @@ def list_contents(path: Path, sizes: Sizes, axes: str | None) -> Contents:
         return text.list_text(path, parse_axes(axes) if axes else ())
     # Any bytes pass for raw floats, so a name that promises something else must not get there.
     _refuse(suffix.endswith, _REFUSED_SUFFIXES)
-    return _list_raw(path, head, sizes, axes)
+    return _list_raw(path, sizes, axes)
 
 
 def _refuse(matches: Callable[[Any], bool], faults: Mapping[str, tuple]) -> None:
@@ -108,23 +109,23 @@ def _is_text(head: bytes) -> bool:
     return len(characters.translate(None, _PRINTABLE)) <= 0.1 * len(characters)
 
 
-def _looks_double(head: bytes) -> bool:
-    """As complex64, the low half of each double is a real part that is wild, or else always 0."""
-    real, imaginary = np.abs(np.frombuffer(head[: len(head) // 8 * 8], "<f4").reshape(-1, 2).T)
-    wild = (real[np.isfinite(real)] > 1e15).any() or not real.any()
-    return bool(wild and 1e-2 < imaginary.max(initial=0) < 1e3)  # as the high halves always are
+def _is_complex64(path: Path) -> bool:
+    """Other types give many huge values. So do the low halves of doubles, unless they are all 0."""
+    words = np.fromfile(path, "<u4", min(_RAW_SAMPLES, path.stat().st_size // 8) * 2)
+    huge = np.count_nonzero(words >> 23 & 0xFF > 180)  # an exponent of 127 stands for 1
+    return bool(huge <= 0.02 * np.count_nonzero(words) + 1 and words[::2].any() >= words.any())
 
 
-def _list_raw(path: Path, head: bytes, sizes: Sizes, axes: str | None) -> Contents:
-    if _looks_double(head):
-        raise ValueError(
-            "it is likely raw complex128, and raw files must be complex64. Convert it with "
-            'numpy.fromfile(path, "complex128").astype("complex64").tofile(new_path)'
-        )
+def _list_raw(path: Path, sizes: Sizes, axes: str | None) -> Contents:
     if sizes.users is None or sizes.antennas is None:
         raise ValueError(
             "it is not a MATLAB, HDF5, NumPy or text file. If it is raw complex64, give its sizes: "
             "users=U, antennas=B in Python, --users U --antennas B on the command line"
+        )
+    if not _is_complex64(path):
+        raise ValueError(
+            "it is likely raw complex128, or else of integers, big-endian or full of NaNs. Convert "
+            'it to complex64, as by np.fromfile(path, "complex128").astype("complex64").tofile(new)'
         )
     stored, lengths = np.dtype("<c8"), {"user": sizes.users, "antenna": sizes.antennas}
     lengths = ({"subcarrier": sizes.grid.subcarriers} if sizes.grid else {}) | lengths

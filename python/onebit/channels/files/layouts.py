@@ -31,51 +31,66 @@ def _in_seconds(contents: Contents, array: StoredArray) -> bool:
     return bool(delays and delays.size > 1 and 0 < delays.read_all().max() < MAX_SPREAD_S)
 
 
+def _is_matlabs(contents: Contents, array: StoredArray) -> bool:
+    whole = len(array.shape) == 4 + array.stacked and contents.format.startswith("MATLAB")
+    return whole or bool(array.delays) or any("sampleTimes" in a.name for a in contents.arrays)
+
+
 def _deepmimo(domain: str, contents: Contents, array: StoredArray) -> bool:
     """Whether it is DeepMIMO's, and its last axis is a "path" or a "subcarrier", or it is "old"."""
 
     def named(pattern: str) -> list[StoredArray]:
         return [other for other in contents.arrays if re.search(pattern, other.name)]
 
-    in_time = array.delays or not all(flag.read_all().all() for flag in named("OFDM_channels$"))
-    matrices = len(array.shape) == 2 + array.stacked and array.shape[-2] > 1
-    found = "path" if in_time else "old" if matrices and not named("path_params") else "subcarrier"
-    return found == domain and bool(named(r"(?i)deepmimo|user(\{1\})?[./]loc"))
+    if len(array.shape) == 2 + array.stacked and array.shape[-2] > 4 and not named("path_params"):
+        return domain == "old" and "deepmimo" in array.name.lower()
+    flags = [flag.read_all().all() for flag in named("OFDM_channels$")]
+    paths = [toa.size for toa in named(r"path_params\.ToA$")[:1] if toa.size > 1]
+    found = "path" if array.delays or array.ragged or not all(flags) else "subcarrier"
+    doubtful = (
+        found == "subcarrier"
+        and not flags
+        and list(array.shape[2 + array.stacked :]) == paths != []
+    )
+    return found == domain and not doubtful and bool(named(r"(?i)deepmimo|user(.1.)?[./]loc"))
 
 
-_USER_CELL, _USER_TABLE = r"user\{[:\d]+\}\.channel(_[vh]{2})?", r"user[./]channel"
-_COEFFICIENTS = r"coeff?(icient)?s?"
-_LINKS = "[drop],user,rx,station,antenna"  # Sionna RT has no batches
-_BATCHES = "drop,user,rx,station,antenna"
+_USER_CELL, _USER_TABLE = r"user[({][:\d]+[)}]\.channel(_[vh]{2})?", r"user[./]channel"
+_COEFFICIENTS, _PATH_GAINS = r"coeff?(icient)?s?", r"path_?gains\w*"
+_LINKS, _CDL = "user,rx,station,antenna", "{user},drop,path,antenna,[rx]"
 _deep = partial(Layout, "DeepMIMO")
 _sionna = partial(Layout, "Sionna", two_way=True)
-_cdl = partial(
-    Layout, "MATLAB", axes="{user},drop,path,antenna,[rx]", two_way=True, lacks=LACKS[-1:]
-)
-_quadriga = partial(Layout, "QuaDRiGa", certain=False, two_way=True, lacks=("", "antenna rx"))
+_matlab = partial(Layout, "MATLAB", two_way=True, lacks=LACKS[-1:])
+_quadriga = partial(Layout, "QuaDRiGa", two_way=True, lacks=("", "antenna rx"))
 LAYOUTS = (
     _deep(_USER_CELL, "{user},rx,antenna,[subcarrier]", partial(_deepmimo, "subcarrier")),
     _deep(_USER_CELL, "{user},rx,antenna,[path]", partial(_deepmimo, "path")),
     _deep(_USER_CELL, "{user},antenna,subcarrier", partial(_deepmimo, "old")),
     _deep(_USER_TABLE, "user,rx,antenna,path", partial(_deepmimo, "path")),
-    _deep(_USER_TABLE, "user,rx,antenna,subcarrier", partial(_deepmimo, "subcarrier"), False),
-    _cdl(r"path_?gains\w*"),
-    _cdl("", condition=_in_seconds, certain=False),
-    _sionna("", f"{_LINKS},path,time", _has_delays),
-    _sionna(r"\ba|cir", f"{_LINKS},path,time"),
-    _sionna("h_?freq|cfr", f"{_LINKS},time,subcarrier"),
-    _sionna("h_?time|taps", f"{_LINKS},time,path"),
+    _deep(_USER_TABLE, "user,rx,antenna,subcarrier", certain=False),
+    _deep(_USER_CELL, "{user},rx,antenna,subcarrier", certain=False),
+    _matlab(_PATH_GAINS, _CDL, _is_matlabs),
+    _matlab(_PATH_GAINS, _CDL, certain=False),
+    _matlab("", _CDL, _in_seconds, False),
+    _matlab(_PATH_GAINS, "path,antenna,rx", _has_delays),  # squeezed
+    _sionna(r"\ba", f"drop,{_LINKS},path,time"),
+    _sionna("h_?freq|cfr", f"drop,{_LINKS},time,subcarrier"),
+    _sionna("h_?time|taps", f"drop,{_LINKS},time,path"),
+    _sionna("", f"drop,{_LINKS},path,time", _has_delays),
+    _sionna(r"\ba|cir", f"{_LINKS},path,time", _has_delays),  # Sionna RT has no batches
+    _sionna("h_?freq|cfr", f"{_LINKS},time,subcarrier", certain=False),
+    _sionna(r"\ba|cir", f"drop,{_LINKS},path", _has_delays, False),  # saved again by MATLAB
     # Without its name or its delays, Sionna's CIR differs only in that it often has one time step.
-    _sionna("", f"{_BATCHES},time,subcarrier", certain=False),
-    _sionna("", f"{_BATCHES},path,time", lambda _, array: array.shape[-1] == 1, False),
+    _sionna("", f"drop,{_LINKS},time,subcarrier", certain=False),
+    _sionna("", f"drop,{_LINKS},path,time", lambda _, array: array.shape[-1] == 1, False),
+    _quadriga(_COEFFICIENTS, "{user},rx,antenna,path,[drop]", _has_delays, False),
     Layout("", _COEFFICIENTS, "[drop],user,antenna,path", _has_delays, False),
     Layout("", "", "[drop],user,antenna,path", _in_seconds, False),
-    _quadriga(_COEFFICIENTS, "{user},rx,antenna,path,[drop]", _has_delays),
 )
 # The elements of these are stacked even if their numbers of paths differ.
 RAGGED_NAMES = re.compile(rf"(?i)({_USER_CELL}|\.({_COEFFICIENTS}|delay|toa))$")
-# These are never joined with those of another base station.
-STATION_NAMES = re.compile(r"\}\.(user|basestation)\{:\}\.(channel(_[VH]{2})?|ToA)$")
+# The start of a name that tells the base station, whose arrays are never joined with another's.
+STATION_NAME = re.compile(r".*[)}](?=\.(user|basestation)([({]\d+[)}])?\.(channel|ToA))")
 _UPLINK = {"user": "station", "station": "user", "rx": "antenna", "antenna": "rx"}
 _LATER_USER = re.compile(r"\.user\{(?!1\})\d+\}$")
 _USER_FACTS = frozenset(("loc", "rotation", "LoS_status", "distance", "pathloss", "path_params"))
@@ -90,6 +105,7 @@ def _reading(layout: Layout, array: StoredArray, sizes: Sizes) -> tuple[Reading,
     """The array in this layout, if its axes and its delays fit, and whether that is certain."""
     names = [name for name in layout.axes.split(",") if array.stacked or name[0] != "{"]
     certain = layout.certain and (not array.stacked or stacks_users(array))
+    certain &= bool(layout.name) or array.shape[-1] == 1  # delays may fit another axis by chance
     if len(names) != len(array.shape):
         names = [name for name in names if name[0] != "["]
     names = [name.strip("[]{}") for name in names]
@@ -97,12 +113,10 @@ def _reading(layout: Layout, array: StoredArray, sizes: Sizes) -> tuple[Reading,
         return None
     reading = Reading(tuple(names), array.shape, layout.maker)
     sending, receiving = reading.length("antenna"), reading.length("rx")
-    station = sizes.antennas or (max(sending, receiving) if layout.certain else sending)
+    station = sizes.antennas or (max(sending, receiving) if len(names) > 3 else sending)
     if layout.two_way and station == receiving != sending:
-        swapped = [
-            n if n == "user" and "station" not in names else _UPLINK.get(n, n) for n in names
-        ]
-        reading, certain = reading._replace(names=tuple(swapped)), False
+        other = _UPLINK | ({} if "station" in names else {"user": "user"})
+        reading, certain = reading._replace(names=tuple(other.get(n, n) for n in names)), False
     if "path" in names and array.delays and not delay_axes(reading, array.delays, layout.lacks):
         return None
     used = {*reading.long_names, "antenna", "path"}
@@ -120,7 +134,7 @@ def layout_readings(
             if layout.certain == rank and re.search(rf"(?i)({layout.name})(\{{:\}})?$", array.name)
             if (fit := _reading(layout, array, sizes)) and layout.condition(contents, array)
         ]
-        alike = {",".join(r.long_names).replace("rx", "user"): r for r, _ in reversed(found)}
+        alike = {",".join(r.long_names).replace("rx", "user"): r for r, _ in found}
         if found:
-            return list(alike.values()), all(certain for _, certain in found)
+            return list(alike.values()), any(certain for _, certain in found)
     return [], False

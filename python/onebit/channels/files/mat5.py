@@ -8,7 +8,7 @@ this same walk, after which the values are one `frombuffer` away. The tests comp
 import math
 import struct
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -119,20 +119,20 @@ class _Elements:
         self.position += -count % _TAG_BYTES
         return kind, data
 
-    def numbers(self, count: int | None = None) -> NDArray:
-        kind, data = self.data(MAX_NOTE_BYTES if count is None else 8 * count)
+    def numbers(self, count: int) -> NDArray:
+        kind, data = self.data(8 * count)
         if kind not in _DATA_TYPES:
             raise _damaged(f"an element has the unknown type {kind}")
         dtype = np.dtype(self.order + _DATA_TYPES[kind])
-        if len(data) % dtype.itemsize or count not in (None, len(data) // dtype.itemsize):
+        if len(data) != count * dtype.itemsize:
             raise _damaged("an array's values do not match its size")
         return np.frombuffer(data, dtype)
 
-    def integers(self, count: int | None = None) -> list[int]:
-        values = self.numbers(count).tolist()
-        if not 0 < len(values) <= _MAX_AXES or isinstance(values[0], float) or min(values) < 0:
+    def integers(self, count: int | None = None) -> Sequence[int]:
+        kind, data = self.data(4 * _MAX_AXES)
+        if kind not in (5, 6) or not data or len(data) != 4 * (count or len(data) // 4):
             raise _damaged("an array's size is not valid")
-        return values
+        return struct.unpack(f"{self.order}{len(data) // 4}I", data)
 
     def text(self) -> str:
         (kind, data), ending = self.data(), "le" if self.order == "<" else "be"
@@ -141,7 +141,7 @@ class _Elements:
 
 
 class _Numbers(StoredArray):
-    def __init__(self, name: str, shape: list[int], flags: int, body: _Elements) -> None:
+    def __init__(self, name: str, shape: Sequence[int], flags: int, body: _Elements) -> None:
         part = _NUMBER_CLASSES[flags & 0xFF]
         super().__init__(name, shape, arrays.complex_type(part) if flags & _COMPLEX_FLAG else part)
         self._body = body
@@ -162,7 +162,7 @@ def _list(contents: Contents, load: _Read, body: _Elements, name: str = "", dept
         return
     flags = body.integers(2)[0]
     kind = flags & 0xFF
-    shape = [] if kind == _OPAQUE else body.integers()
+    shape = () if kind == _OPAQUE else body.integers()
     name += body.text()  # only top-level arrays carry one
     if not name or (kind in _NUMBER_CLASSES and flags & _LOGICAL_FLAG):
         pass  # MATLAB's own store for objects, and truth values

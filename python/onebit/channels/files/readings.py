@@ -44,26 +44,26 @@ def _completions(array: StoredArray, axes: str) -> Iterator[tuple[str, ...]]:
     names = parse_axes(axes)
     unheaded = [name for name in names if name not in array.headings]
     unknown = array.headings.count(UNKNOWN)
-    if array.indexed and len(unheaded) >= unknown and unheaded[unknown:] in ([], ["drop"]):
+    if array.indexed and len(unheaded) >= unknown and set(unheaded[unknown:]) <= {"drop", "user"}:
         yield tuple(unheaded.pop(0) if name == UNKNOWN else name for name in array.headings)
     cell_is_first = axes.lstrip().startswith("{") or (names[0] == "user" and stacks_users(array))
-    if array.stacked and "drop" in names and len(_long_axes(array)) > 2 and not cell_is_first:
+    if array.stacked and names[-1] == "drop" and len(_long_axes(array)) > 2 and not cell_is_first:
         # Authors picture a cell of matrices with its own axis at either end.
-        yield "drop", *(name for name in names if name != "drop")
+        yield "drop", *names[:-1]
     yield names
     if array.stacked and "drop" not in names:
         yield "drop", *names
     if "part" not in names and (axis := _part_axis(array)) is not None:
         yield (*names, "part") if axis == _long_axes(array)[-1] else ("part", *names)
-    if names[-1] == "drop":  # MATLAB cannot store a last axis of length 1
-        yield names[:-1]
+    if {"antenna", "part"}.isdisjoint(names[len(array.shape) :]):
+        yield names[: len(array.shape)]  # MATLAB cannot store last axes of length 1
 
 
 def named_readings(array: StoredArray, axes: str, sizes: Sizes) -> list[Reading]:
     """The distinct readings that `axes` allows: one, unless axes of length 1 blur it."""
     found = [_distinct(array, _placements(array, names)) for names in _completions(array, axes)]
     serving = [readings for readings in found if any(each.serves(sizes) for each in readings)]
-    if not (readings := next(filter(None, serving + found), [])):
+    if not (readings := next(filter(None, serving * array.stacked + found), [])):
         names = parse_axes(axes)
         raise ValueError(
             f"axes={','.join(names)!r} names {len(names)} axes, but {array} has {len(array.shape)}"

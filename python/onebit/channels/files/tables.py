@@ -1,5 +1,6 @@
 """A table of text as an array, by what the headings say of its columns."""
 
+import itertools
 import math
 import re
 from collections import Counter
@@ -10,15 +11,17 @@ from numpy.typing import NDArray
 
 from .arrays import LoadedArray, listing
 from .axes import ORDER, UNKNOWN, axis_name
-from .text_cells import Rows, cell_value, is_count, is_imaginary
+from .text_cells import Rows, cell_value, is_count, is_imaginary, numeric
 
-_POLAR = {"mag", "magnitude", "abs", "amp", "amplitude", "gain", "db"}, {"phase", "angle", "arg"}
-_HALVES = (({"re", "real"}, {"im", "imag", "imaginary"}), _POLAR, ({"i"}, {"q"}), ({"r"}, {"i"}))
 _DEGREES, _RADIANS = {"deg", "degree", "degrees", "°"}, {"rad", "radian", "radians"}
+_MAGNITUDES = ({"mag", "magnitude", "abs", "amp", "amplitude", "gain"}, {"db"})
+_PHASES = ({"phase", "angle", "ang", "arg", "phi"}, _DEGREES | _RADIANS)
+_HALVES = [({"re", "real", "hr", "hreal"}, {"im", "imag", "imaginary", "hi", "himag"})]
+_HALVES += [*itertools.product(_MAGNITUDES, _PHASES), ({"i"}, {"q"}), ({"r"}, {"i"})]
 _INDEX_WORDS = {"id", "idx", "index", "no", "nr", "num", "number", "hz", "mhz", "ghz", "s", "ms"}
 _INDICES = {name: name for name in ORDER[:-1]} | {"bs": "station", "tx": "station"}
 _INDICES |= {"antenna station": "antenna", "antenna rx": "rx", "antenna user": "rx"}
-_PLAIN_WORDS = {"h", "channel", "csi", "value", "col", "column", "var", "#"}
+_PLAIN_WORDS = {"h", "channel", "csi", "value", "col", "column", "var", "v", "ch", "#"}
 
 Keys = list[tuple[str, NDArray]]  # for each axis, the place of each row or column along it
 
@@ -30,14 +33,15 @@ class _Column:
         self.number, self.heading, self.cells = number, heading.strip(), cells
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.heading.replace("dB", " db")).lower()
         self.words = re.findall(r"[^\W\d_]+|(?:(?<!\w)-)?\d+(?:\.\d+)?|°", spaced)
-        self.numbers = [value for value in map(cell_value, cells) if value is not None]
-        self.is_complex = any(is_imaginary(c) and cell_value(c) is not None for c in cells)
-        self.is_whole = all(cell.isdecimal() for cell in cells)
+        self.numbers = [cell_value(cells[n]) or 0j for n in sorted(numeric(cells))]
+        self.is_complex = any(is_imaginary(cells[n]) for n in numeric(cells))
+        self.is_whole = all(abs(n) < 1e9 and n == abs(n) // 1 for n in self.numbers or [-1])
+        self.kind = self.is_complex, self.is_whole
         # It is an index if it is headed `user`, or has no heading and labels such as `ue3`.
         words = set(self.words or re.findall("[a-z]+", cells[0].lower())) - _INDEX_WORDS
-        self.axis = _INDICES.get(
-            " ".join(sorted(_INDICES.get(w) or axis_name(w) for w in words)), ""
-        )
+        words -= set() if self.words else {"tx", "rx"}  # which may be either end of the link
+        names = sorted(_INDICES.get(word) or axis_name(word) for word in words)
+        self.axis = _INDICES.get(" ".join(names), "")
         measured = self.axis in ("time", "subcarrier")
         if any(number.imag or (number.real % 1 and not measured) for number in self.numbers):
             self.axis = ""
@@ -53,27 +57,27 @@ def _value_columns(columns: list[_Column]) -> tuple[list[_Column], tuple[set[str
         if all(any(half.intersection(c.words) for c in found) for half in halves):
             return [c for c in found if set.union(*halves).intersection(c.words)], halves
     leading = next((n for n, column in enumerate(found) if column.words or not column.is_whole), 0)
-    if any(len(set(column.cells)) > 1 for column in found[:leading]):
-        if leading > 1:
-            raise ValueError(
-                "its first columns look like indices: head it drop,user,antenna,re,im or so"
-            )
+    distinct = len(set(zip(*(column.numbers for column in found[:leading]), strict=False)))
+    if leading > 1 and distinct > 3:
+        raise ValueError("its first columns look like indices: head them, as in drop,user,antenna")
+    if leading == 1 and 2 < distinct == len(found[0].cells) - 1:
         found = found[1:]
     for edge in {*found[:1], *found[-1:]}:  # labels and notes, unless they are spoilt numbers
         if not edge.words and not edge.numbers and not any(c[:1].isdigit() for c in edge.cells):
             found.remove(edge)
     forms = Counter(column.form(set()) for column in found if column.numbers)
     kept = {column.form(set()) for column in found if column.is_complex}
-    kept = kept or {form for form, count in forms.items() if count > 1} or set(forms)
-    return [column for column in found if column.form(set()) in kept] or columns, ()
+    kept = kept or {form for form, count in forms.items() if count > 1 and "#" in form}
+    return [column for column in found if column.form(set()) in (kept or forms)] or columns, ()
 
 
 def _places(labels: Sequence[str], sort: bool = True) -> NDArray:
     """Each label's place among the distinct ones: by its number, or else as they first appear."""
-    numbers = {
-        label: cell_value(re.sub(r"^[^\d.,+-]+", "", label)) for label in dict.fromkeys(labels)
-    }
+    numbers = {each: cell_value(re.sub(r"^[^\d.,+-]+", "", each)) for each in dict.fromkeys(labels)}
     by_number = {label: number.real for label, number in numbers.items() if number is not None}
+    for label in set(numbers).difference(by_number) if by_number else ():
+        if cell_value(min(by_number)) is not None or label.lower() in ("mean", "average", "total"):
+            raise ValueError(f"the index {label!r} lacks a number: remove any row of sums or means")
     order = sorted(by_number, key=by_number.__getitem__) if sort else []
     places = {label: n for n, label in enumerate(order if len(order) == len(numbers) else numbers)}
     return np.array([places[label] for label in labels])
@@ -94,19 +98,17 @@ def _arrange(keys: Keys, count: int, what: str) -> tuple[list[str], NDArray]:
 
 def _column_keys(columns: list[_Column], halves: tuple[set[str], ...], remarks: list[str]) -> Keys:
     """From headings such as `ant3`, `re3` or `user1_ant3`."""
-    keys = (
-        [("part", np.array([not halves[1].isdisjoint(c.words) for c in columns], int))]
-        if halves
-        else []
-    )
-    understood = set.union(*halves, _DEGREES, _RADIANS) if halves else set()
+    seconds = [not half.isdisjoint(column.words) for half in halves[1:] for column in columns]
+    keys = [("part", np.array(seconds, int))] if halves else []
+    understood = set.union(*halves, _PHASES[1], {"db"}) if halves else set()
     form, *others = {column.form(understood) for column in columns}
     words = [before for before, word in zip(("", *form), form, strict=False) if word == "#"]
     numbers = zip(*(filter(str.isdecimal, column.words) for column in columns), strict=False)
     plain = not others and all(word in _PLAIN_WORDS or axis_name(word) for word in form)
+    plain &= "#" not in words or not any(map(axis_name, words))  # as for a planar array's ant_2_3
     for word, labels in zip(words, numbers, strict=True) if plain else ():
-        axis = axis_name(word) if word != "tx" else ""  # which may be either end of the link
-        plain &= bool(axis) or is_count([str(n) for n in sorted(set(map(int, labels)))])
+        axis = axis_name(word) if word not in ("tx", "rx") else ""
+        plain &= bool(axis) or np.ptp([int(label) for label in labels]) < len(set(labels))
         keys += [(axis or UNKNOWN, _places(labels))] if len(set(labels)) > 1 else []
     if not plain:
         shown = listing([repr(column.heading) for column in columns], 4)
@@ -119,7 +121,7 @@ def _joined(halves: NDArray, columns: list[_Column], polar: bool, remarks: list[
     if not polar:
         return first + 1j * second
     words = {word for column in columns for word in column.words}
-    first, unit = 10 ** (first / 20) if "db" in words else first, words & (_DEGREES | _RADIANS)
+    first, unit = 10 ** (first / 20) if "db" in words else first, words & _PHASES[1]
     if (first < 0).any() or (not unit and np.abs(second).max() > 6.3):
         raise ValueError("its headings must give the units, as in mag_db, phase_deg or phase_rad")
     if not unit:
@@ -129,19 +131,28 @@ def _joined(halves: NDArray, columns: list[_Column], polar: bool, remarks: list[
 
 def _row_keys(texts: dict[_Column, list[str]], keys: Keys, wide: bool, remarks: list[str]) -> Keys:
     """From the columns that are not channels. A `wide` table has several channels in a row."""
+
+    def distinct(keys: Keys) -> int:
+        return len(set(zip(*(places.tolist() for _, places in keys), strict=True)))
+
+    keys = [key for n, key in enumerate(keys) if distinct(keys[: n + 1]) > distinct(keys[:n])]
     unread, lone = [], wide and len(keys) + sum(bool(column.axis) for column in texts) == 1
-    for column, cells in sorted(texts.items(), key=lambda item: not item[0].axis):
-        places_left = math.prod(int(places.max()) + 1 for _, places in keys) < len(cells)
+    for column in sorted(texts, key=lambda column: (not column.axis, column.axis == "time")):
+        cells, key = texts[column], None
         counts = is_count(sorted(set(cells), key=lambda cell: (len(cell), cell)))
-        if column.axis or (column.is_whole and places_left and not wide):
+        if column.axis or (column.words and column.is_whole and not wide):
             only_names = lone and column.axis == "user" and not counts
-            keys = [*keys, (column.axis or UNKNOWN, _places(cells, sort=not only_names))]
+            key = column.axis or UNKNOWN, _places(cells, sort=not only_names)
+        # A column that only repeats another, as a frequency does its subcarrier, is no index.
+        if key and (distinct([*keys, key]) > distinct(keys) or (column.axis and not key[1].any())):
+            keys = [*keys, key]
         elif any(cells) and not (column.number == 0 and is_count(cells)):
             unread.append(repr(column.heading) if column.heading else str(column.number + 1))
     if unread:
         remarks.append(f"These columns are left out: {listing(unread, 6)}.")
     if wide and len(keys) > 1 and math.prod(int(p.max()) + 1 for _, p in keys) > len(keys[0][1]):
-        return [key for key in keys if key[0] != "user"]  # each drop has users of its own
+        remarks.append("Its users differ from drop to drop, and keep the order of the file.")
+        return [key for key in keys if key[0] != "user"]
     return keys
 
 
@@ -154,18 +165,22 @@ def read_table(rows: Rows, headings: list[str], blocks: Keys, remarks: list[str]
     across, order = _arrange(_column_keys(columns, halves, remarks), len(columns), "columns")
     values = values[:, order]
     if halves:
-        values, across = _joined(values, columns, halves is _POLAR, remarks), across[1:]
+        values, across = _joined(values, columns, halves[1] in _PHASES, remarks), across[1:]
     elif not any(column.is_complex for column in columns) and not values.imag.any():
         values = values.real
-    elif real := [str(c.number + 1) for c in columns if not c.words and not c.is_complex]:
-        remarks.append(f"Column {listing(real, 3)} is real, and taken as channels too.")
+    usual = columns[len(columns) // 2]
+    odd = [f"column {c.number + 1}" for c in columns if not c.words and c.kind != usual.kind]
+    if all(column.cells[0].isdecimal() for column in columns) and not usual.is_whole:
+        odd.append("the first row")
+    if odd:
+        remarks.append(f"These are unlike the rest, but taken as channels too: {listing(odd, 3)}.")
     keys = _row_keys({every[n]: texts[n] for n in texts}, blocks, values[0].size > 1, remarks)
     down, order = _arrange(keys, len(values), "rows")
-    names = down if values[0].size == 1 and len(down) > 1 else down + across
+    names = down if values[0].size == 1 and (down[1:] or down == ["antenna"]) else down + across
     array = LoadedArray("", values[order].reshape((order.shape + values.shape[1:])[: len(names)]))
     for axis, other in (("time", "drop"), ("rx", "user"), ("station", "antenna")):
         alone = other not in names and (axis != "station" or UNKNOWN not in names)
         names = [other if name == axis and alone else name for name in names]
     array.headings = tuple(UNKNOWN if names.count(name) > 1 else name for name in names)
-    array.indexed = len(down) > 1 or len(across) > 1
+    array.indexed = names == down or len(names) > 2
     return array

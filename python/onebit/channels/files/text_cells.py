@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -66,6 +67,14 @@ def _decimal_marks(cells: list[str]) -> set[str]:
     return {mark for mark in ".," if mark in text}
 
 
+def numeric(cells: Sequence[str]) -> set[int]:
+    """Which cells are numbers. Among words, `i` and `I0` are words too."""
+    found = {n for n, cell in enumerate(cells) if cell_value(cell) is not None}
+    return {
+        n for n in found if len(found) == len(cells) or not re.fullmatch(r"[ijIJ]\d*", cells[n])
+    }
+
+
 def is_count(cells: list[str]) -> bool:
     """Whether the cells number things from 0 or 1, as a table's labels do."""
     return any(cells == [str(n) for n in range(first, first + len(cells))] for first in (0, 1))
@@ -93,7 +102,7 @@ class Rows:
 
     delimiter: str
     lines: dict[int, str] = field(default_factory=dict)
-    factors: list[float] = field(default_factory=list)
+    factors: dict[int, float] = field(default_factory=dict)
 
     def sample(self, width: int = 0) -> list[list[str]]:
         """By column, the cells of the first rows and the last. `width` defaults to the first's."""
@@ -122,5 +131,5 @@ class Rows:
             row[:] = found
             for n, column_texts in texts.items():
                 column_texts.append("".join(cells[n : n + 1]))
-        values.view(float)[...] *= np.array(self.factors)[:, None]
+        values.view(float)[...] *= [[self.factors[number]] for number in self.lines]
         return values, texts

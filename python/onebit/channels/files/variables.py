@@ -9,14 +9,13 @@ from .arrays import PART_WORDS, Contents, PairedArray, StackedArray, StoredArray
 from .axes import Reading, Sizes, option_text, words_of
 from .delays import attach_delays
 from .evidence import is_position, open_readings
-from .layouts import RAGGED_NAMES, STATION_NAMES
+from .layouts import RAGGED_NAMES, STATION_NAME
 
 _HALF_WORDS = {"real", "imaginary", "imag", "re", "im"}
 _CHANNEL_WORDS = {"h", "channel", "csi"}
-_SIGNAL_WORDS = {"x", "y", "s", "noise", "symbol", "pilot", "signal"}
+_SIGNAL_WORDS = {"x", "y", "s", "noise", "symbol", "pilot", "signal", "waveform"}
 _OTHER_STEMS = {"w", "pilot", "precoder", "precoding", "beamformer", "weight", "codebook"}
 _INDEX = re.compile(r"(?<=[({])\d+(?=[)}])")
-_LAST_INDEX = re.compile(_INDEX.pattern + r"(?!.*[({]\d)")
 
 
 def _partner_names(name: str) -> Iterator[tuple[str, str]]:
@@ -38,10 +37,8 @@ def _join_pairs(arrays: list[StoredArray]) -> list[StoredArray]:
         for name, stem in _partner_names(array.name):
             partner = real.get(name)
             if partner and partner.shape == array.shape and not joined & {array, partner}:
-                both = f"{array.name},{partner.name}"
-                pairs.append(
-                    PairedArray(stem if stem and stem not in taken else both, array, partner)
-                )
+                whole = stem if stem and stem not in taken else f"{array.name},{partner.name}"
+                pairs.append(PairedArray(whole, array, partner))
                 joined |= {array, partner}
     return [array for array in arrays if array not in joined] + pairs
 
@@ -51,9 +48,8 @@ def _whole_arrays(arrays: list[StoredArray], chosen: str = "") -> list[StoredArr
     families = defaultdict(list)
     for array in arrays:
         cut = array.name.replace("/", ".").find(chosen) + len(chosen)
-        name = _LAST_INDEX.sub(":", array.name[cut:])
-        name = name if STATION_NAMES.search(array.name[:cut] + name) else _INDEX.sub(":", name)
-        families[array.name[:cut] + name].append(array)
+        cut = max(cut, station.end() if (station := STATION_NAME.match(array.name)) else 0)
+        families[array.name[:cut] + _INDEX.sub(":", array.name[cut:])].append(array)
     whole: list[StoredArray] = []
     for name, members in families.items():
         ragged = RAGGED_NAMES.search(name)
@@ -98,7 +94,7 @@ def _inventory(contents: Contents, arrays: list[StoredArray]) -> str:
 
 
 def _is_table(array: StoredArray) -> bool:
-    return bool(array.labels) or sum(length > 1 for length in array.shape) > 1
+    return bool(array.labels) or array.indexed or sum(length > 1 for length in array.shape) > 1
 
 
 def _is_called_channel(array: StoredArray) -> bool:
@@ -107,14 +103,17 @@ def _is_called_channel(array: StoredArray) -> bool:
 
 def _is_called_otherwise(array: StoredArray) -> bool:
     words = words_of(array.name) or ["?"]
-    return words[-1] in _SIGNAL_WORDS or words[0] in _OTHER_STEMS or "basestation{" in array.name
+    return words[-1] in _SIGNAL_WORDS or words[0] in _OTHER_STEMS
 
 
 def _could_be_channels(array: StoredArray, sizes: Sizes, axes: str | None) -> bool:
     if not (_is_table(array) or axes or array.size == sizes.antennas):
         return False
     half = not array.is_complex and _HALF_WORDS.intersection(words_of(array.name))
-    return (array.size > 1 or array.is_complex) and not half and not is_position(array)
+    aside = (
+        half or is_position(array) or re.search(r"([)}]|_dataset)\.basestation", array.name)
+    )  # DeepMIMO
+    return (array.size > 1 or array.is_complex) and not aside
 
 
 def choose_array(
@@ -134,12 +133,19 @@ def choose_array(
     candidates = [array for array in arrays if _could_be_channels(array, sizes, labels)]
     if not candidates:
         raise ValueError(f"it has no array of users and antennas{_inventory(contents, arrays)}")
-    tables = candidates = list(filter(_is_table, candidates)) or candidates
+    tables = list(filter(_is_table, candidates))
+    sure = any(_is_called_channel(array) and fits(array) for array in tables)
+
+    def may_fit(array: StoredArray) -> bool:
+        """An `H` that only lacks its axes must not lose to a neighbour that happens to fit."""
+        called = "".join(words_of(array.name)).startswith(("h", "chan", "csi"))
+        return fits(array) or (called and not sure and sizes.antennas in (None, *array.shape))
+
     for is_likely in (
         lambda array: array.is_complex or _is_called_channel(array),
+        _is_table,
         lambda array: not _is_called_otherwise(array),
-        # An `H` that only lacks its axes must not lose to a neighbour that happens to fit.
-        lambda a: fits(a) or (_is_called_channel(a) and sizes.antennas in (None, *a.shape)),
+        may_fit,
     ):
         candidates = list(filter(is_likely, candidates)) or candidates
     array = candidates[0]
