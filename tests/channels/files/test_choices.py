@@ -98,6 +98,7 @@ def test_channels_that_lack_their_axes_do_not_lose_to_a_neighbour(saved):
     assert_array_equal(
         read_channels(saved(H=H[:1, 0], ber=H[0].real), axes="user,antenna"), H[:1, :1]
     )
+    assert_array_equal(read_channels(saved(G=H, R=H[0]), axes="subcarrier,user,antenna"), H)
     assert_array_equal(read_channels(saved(H=H, H_paths=wide), users=3, antennas=7), H)
     assert_array_equal(read_channels(saved(H=H, R=wide), users=3, antennas=7), H)
     assert "9 antennas were asked for" in refusal(saved(H=H, W_zf=channels(9, 3)), antennas=9)

@@ -102,7 +102,8 @@ def test_matlab_path_gains(saved, write):
     check(path, np.einsum("kpbr,pf->kfrb", gains, turns(delay)), grid=GRID)
     one_user = np.einsum("kpbr->krb", gains[..., :1])
     check(saved(write, pathGains=gains[..., 0], sampleTimes=np.ones((2, 1))), one_user)
-    check(path := saved(write, pathGains=gains[..., 0]), one_user, axes="time,path,antenna,rx")
+    path = saved(write, pathGains=gains[..., 0])
+    assert_allclose(read_channels(path, axes="time,path,antenna,rx"), one_user, atol=1e-5)
     assert "inferred" in read_with_warning(path)[1]
     assert read_channels(path, users=5, antennas=7).shape == (2, 5, 7)
     path = saved(

@@ -168,6 +168,7 @@ def test_cures(table):
         (["re0,im0,re1", [1.5, 2, 3]], "3 columns do not fill"),
         (2 * ["# drop 0", *H[0], "# drop 1", *H[1]], "come twice"),
         ([["user", *ANTENNAS], *(row[1:] for row in ROWS[:3]), ["mean", *H[0, 0]]], "'mean'"),
+        ([["drop", "user", *ANTENNAS], *ROWS[:5], ["nan", *ROWS[5][1:]]], "index 'nan'"),
         (ENTRIES, "look like indices"),
         (["mag0,phase0,mag1,phase1", [1.5, 90, 2, 45]], "phase_deg"),
         (["mag0,phase0,mag1,phase1", [-30, 1, -20, 2]], "mag_db"),

@@ -77,8 +77,12 @@ def _is_one_drop(array: StoredArray, reading: Reading) -> bool:
 
 def settle_axes(contents: Contents, array: StoredArray, sizes: Sizes, axes: str | None) -> Reading:
     """The one reading that the evidence leaves, or a ValueError that lists the open ones."""
+    names, count = parse_axes(axes) if axes else (), len(array.shape)
+    lost = set(names[count:]) - {"drop"}  # further last axes, which had length 1
+    if lost and not array.headings and lost.isdisjoint(("antenna", "part")):
+        axes = ",".join(names[:count])
     readings, certain = open_readings(contents, array, sizes, axes)
-    certain &= len(readings) == 1
+    certain &= len(readings) == 1 and (array.indexed or not lost)
     if not readings:
         raise ValueError(
             f"the axes of {array} are not known. Name each axis in its order, as in "

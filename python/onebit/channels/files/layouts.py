@@ -32,8 +32,7 @@ def _in_seconds(contents: Contents, array: StoredArray) -> bool:
 
 
 def _is_matlabs(contents: Contents, array: StoredArray) -> bool:
-    whole = len(array.shape) == 4 + array.stacked and contents.format.startswith("MATLAB")
-    return whole or bool(array.delays) or any("sampleTimes" in a.name for a in contents.arrays)
+    return any(re.search("(?i)(sample_?times|delays)$", other.name) for other in contents.arrays)
 
 
 def _deepmimo(domain: str, contents: Contents, array: StoredArray) -> bool:

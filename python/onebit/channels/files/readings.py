@@ -55,8 +55,8 @@ def _completions(array: StoredArray, axes: str) -> Iterator[tuple[str, ...]]:
         yield "drop", *names
     if "part" not in names and (axis := _part_axis(array)) is not None:
         yield (*names, "part") if axis == _long_axes(array)[-1] else ("part", *names)
-    if {"antenna", "part"}.isdisjoint(names[len(array.shape) :]):
-        yield names[: len(array.shape)]  # MATLAB cannot store last axes of length 1
+    if names[-1] == "drop":  # MATLAB cannot store a last axis of length 1
+        yield names[:-1]
 
 
 def named_readings(array: StoredArray, axes: str, sizes: Sizes) -> list[Reading]:

@@ -21,6 +21,7 @@ _HALVES += [*itertools.product(_MAGNITUDES, _PHASES), ({"i"}, {"q"}), ({"r"}, {"
 _INDEX_WORDS = {"id", "idx", "index", "no", "nr", "num", "number", "hz", "mhz", "ghz", "s", "ms"}
 _INDICES = {name: name for name in ORDER[:-1]} | {"bs": "station", "tx": "station"}
 _INDICES |= {"antenna station": "antenna", "antenna rx": "rx", "antenna user": "rx"}
+_SUMMARIES = {"mean", "average", "total", "sum"}
 _PLAIN_WORDS = {"h", "channel", "csi", "value", "col", "column", "var", "v", "ch", "#"}
 
 Keys = list[tuple[str, NDArray]]  # for each axis, the place of each row or column along it
@@ -43,7 +44,7 @@ class _Column:
         names = sorted(_INDICES.get(word) or axis_name(word) for word in words)
         self.axis = _INDICES.get(" ".join(names), "")
         measured = self.axis in ("time", "subcarrier")
-        if any(number.imag or (number.real % 1 and not measured) for number in self.numbers):
+        if any(number.imag or (number.real % 1 > 0 and not measured) for number in self.numbers):
             self.axis = ""
 
     def form(self, without: set[str]) -> tuple[str, ...]:
@@ -75,9 +76,10 @@ def _places(labels: Sequence[str], sort: bool = True) -> NDArray:
     """Each label's place among the distinct ones: by its number, or else as they first appear."""
     numbers = {each: cell_value(re.sub(r"^[^\d.,+-]+", "", each)) for each in dict.fromkeys(labels)}
     by_number = {label: number.real for label, number in numbers.items() if number is not None}
-    for label in set(numbers).difference(by_number) if by_number else ():
-        if cell_value(min(by_number)) is not None or label.lower() in ("mean", "average", "total"):
-            raise ValueError(f"the index {label!r} lacks a number: remove any row of sums or means")
+    words = [each for each in numbers if (n := cell_value(each)) is None or not np.isfinite(n)]
+    spoilt = words if len(words) < len(numbers) else [w for w in words if w.lower() in _SUMMARIES]
+    if spoilt:
+        raise ValueError(f"the index {spoilt[0]!r} is not a number, so its row has no place")
     order = sorted(by_number, key=by_number.__getitem__) if sort else []
     places = {label: n for n, label in enumerate(order if len(order) == len(numbers) else numbers)}
     return np.array([places[label] for label in labels])

@@ -134,6 +134,7 @@ def choose_array(
     if not candidates:
         raise ValueError(f"it has no array of users and antennas{_inventory(contents, arrays)}")
     tables = list(filter(_is_table, candidates))
+    all_real = not any(array.is_complex or _is_called_channel(array) for array in tables)
     sure = any(_is_called_channel(array) and fits(array) for array in tables)
 
     def may_fit(array: StoredArray) -> bool:
@@ -142,8 +143,8 @@ def choose_array(
         return fits(array) or (called and not sure and sizes.antennas in (None, *array.shape))
 
     for is_likely in (
+        lambda a: _is_table(a) or (tables and all_real and a.is_complex and _is_called_channel(a)),
         lambda array: array.is_complex or _is_called_channel(array),
-        _is_table,
         lambda array: not _is_called_otherwise(array),
         may_fit,
     ):
