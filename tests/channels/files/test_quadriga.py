@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from channel_files import channels, mat_save, refusal, write_mat73
 from gnuradio.onebit import read_channels
+from gnuradio.onebit.channels.files import quadriga
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
@@ -50,6 +51,16 @@ def test_an_uplink_of_users_with_two_antennas_needs_the_sizes(tmp_path):
     names = [f"Tx000{n}_Rx0001" for n in range(3)]
     savemat(tmp_path / "f.mat", mat_save([link.swapaxes(0, 1) for link in links], names))
     assert_allclose(read_channels(tmp_path / "f.mat", antennas=6), at_carrier(links), atol=1e-5)
+
+
+def test_the_limit_counts_the_coefficients_and_unneeded_delays_are_not_read(tmp_path, monkeypatch):
+    link = channels(1, 6, 3, 2)
+    savemat(path := tmp_path / "f.mat", mat_save([link]) | {"channel_00001_Delays": np.ones(999)})
+    monkeypatch.setattr(quadriga, "MAX_LOADED_BYTES", link.nbytes)
+    assert_allclose(read_channels(path), at_carrier([link]), atol=1e-5)
+    assert "the limit is" in refusal(path, grid="8,4,2")
+    monkeypatch.setattr(quadriga, "MAX_LOADED_BYTES", link.nbytes - 1)
+    assert "the limit is" in refusal(path)
 
 
 def test_unequal_or_missing_links_are_refused(tmp_path):

@@ -70,10 +70,13 @@ def as_numbers(stored: NDArray) -> NDArray:
     return join_parts(stored[fields[0]], stored[fields[1]]) if fields else stored
 
 
+def _strides(shape: Sequence[int], dtype: np.dtype) -> list[int]:
+    return [dtype.itemsize * math.prod(shape[n + 1 :]) for n in range(len(shape))]
+
+
 def page_grain(shape: Sequence[int], dtype: np.dtype) -> tuple[int, ...]:
     """How many steps along each axis of a contiguous array stay within a page of the disk."""
-    strides = (dtype.itemsize * math.prod(shape[n + 1 :]) for n in range(len(shape)))
-    return tuple(max(1, _PAGE_BYTES // max(1, stride)) for stride in strides)
+    return tuple(max(1, _PAGE_BYTES // max(1, stride)) for stride in _strides(shape, dtype))
 
 
 class StoredArray(ABC):
@@ -133,7 +136,7 @@ class FlatArray(StoredArray):
         self._path, self._offset, self._stored = path, offset, stored
         self._order = slice(None, None, -1 if fortran else 1)
         on_disk = self.shape[self._order]
-        self._strides = [stored.itemsize * math.prod(on_disk[n + 1 :]) for n in range(len(on_disk))]
+        self._strides = _strides(on_disk, stored)
         self.grain = page_grain(on_disk, stored)[self._order]
 
     def read(self, box: Box) -> NDArray:

@@ -28,6 +28,7 @@ from .variables import choose_array, pick_station, split_station
 _log = logging.getLogger(__name__)
 
 SLAB_BYTES = 16 << 20  # read at a time; an array of up to two slabs is simply kept in memory
+PARTS = 3  # training, validation and evaluation
 _ALL = slice(None)
 
 
@@ -83,7 +84,7 @@ class ChannelFile:
                 self._cover_band(array, self.grid)
             self.is_real = not array.is_complex and "part" not in reading.names
             # So many consecutive drops show one scene, and must share a split.
-            times = 1 if reading.length("drop") >= 3 else reading.length("time")
+            times = 1 if reading.length("drop") >= PARTS else reading.length("time")
             self.scene_drops = self._minor["drop"] // times * saved_scene
         self._array: StoredArray = array
         self._loaded: NDArray | None = None

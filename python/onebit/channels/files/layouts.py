@@ -44,14 +44,13 @@ def _deepmimo(domain: str, contents: Contents, array: StoredArray) -> bool:
     if len(array.shape) == 2 + array.stacked and array.shape[-2] > 4 and not named("path_params"):
         return domain == "old" and "deepmimo" in array.name.lower()
     flags = [flag.read_all().all() for flag in named("OFDM_channels$")]
-    paths = [toa.size for toa in named(r"path_params\.ToA$")[:1] if toa.size > 1]
-    found = "path" if array.delays or array.ragged or not all(flags) else "subcarrier"
-    doubtful = (
-        found == "subcarrier"
-        and not flags
-        and list(array.shape[2 + array.stacked :]) == paths != []
-    )
-    return found == domain and not doubtful and bool(named(r"(?i)deepmimo|user(.1.)?[./]loc"))
+    if array.delays or array.ragged or not all(flags):
+        found = "path"
+    else:  # without the flag, as many entries as the first user has paths leave a doubt
+        paths = tuple(toa.size for toa in named(r"path_params\.ToA$")[:1] if toa.size > 1)
+        doubtful = paths and not flags and array.shape[2 + array.stacked :] == paths
+        found = "" if doubtful else "subcarrier"
+    return found == domain and bool(named(r"(?i)deepmimo|user(.1.)?[./]loc"))
 
 
 _USER_CELL, _USER_TABLE = r"user[({][:\d]+[)}]\.channel(_[vh]{2})?", r"user[./]channel"

@@ -21,7 +21,7 @@ def _list_next(contents: Contents, records: list[str], depth: int, outer: str = 
     """List the last of the records, with those that it contains. Its name follows `outer`."""
     if not (header := _HEADER.match(record := records.pop() if records else "")):
         raise ValueError("the file is truncated: a variable, element or field is missing")
-    contents.admit(1, depth)
+    contents.admit(0 if "<cell-element>" in header[1] else 1, depth)  # a cell counts its own
     facts = dict(re.findall(r"(\w+): (\d+\n [ \d]+|.*)", header[2]))
     whole, body = outer + header[1].strip().replace("<cell-element>", ""), record[header.end() :]
     kind = facts.get("type", "").removeprefix("global ")

@@ -97,15 +97,19 @@ def gather_links(contents: Contents, sizes: Sizes) -> Contents:
     entries: _Link = contents.notes | {array.name: array for array in contents.arrays}
     links: dict[int, _Link] = defaultdict(dict)
     for name, entry in entries.items():
-        if found := re.fullmatch(r"channel_(\d+)[_/](.+)", name):
+        found = re.fullmatch(r"channel_(\d+)[_/](.+)", name)
+        if found and (sizes.grid or "delay" not in name.lower()):  # only a grid needs the delays
             links[int(found[1])][found[2]] = entry
     if not (key := next((key for link in links.values() for key in _DIALECTS if key in link), "")):
         return contents
-    total = sum(array.size * array.dtype.itemsize for array in contents.arrays)
-    arrays.check_bytes("the set of links", total, 2 * MAX_LOADED_BYTES)  # with their delays
+    for wanted in ("coeff", "delay") if sizes.grid else ("coeff",):
+        stored = (array for array in contents.arrays if wanted in array.name.lower())
+        total = sum(array.size * array.dtype.itemsize for array in stored)
+        arrays.check_bytes("the set of links", total, MAX_LOADED_BYTES)
     order = [int(number) for number in _values(entries, "Order").ravel()] or sorted(links)
     dimensions = [int(n) for n in _values(entries, "ChannelDims").flat]
-    rows = next((n for n in dimensions if n > (key == "Coeffs")), len(order))  # of receivers
+    least = 2 if key == "Coeffs" else 1  # mat_save may hold its receivers as one row
+    rows = next((n for n in dimensions if n >= least), len(order))
     (kind, read_paths), paths = _DIALECTS[key], {}
     for slot, number in ((slot, number) for slot, number in enumerate(order) if number):
         if key not in links[number] or number in paths:

@@ -62,8 +62,9 @@ def _completions(array: StoredArray, axes: str) -> Iterator[tuple[str, ...]]:
 def named_readings(array: StoredArray, axes: str, sizes: Sizes) -> list[Reading]:
     """The distinct readings that `axes` allows: one, unless axes of length 1 blur it."""
     found = [_distinct(array, _placements(array, names)) for names in _completions(array, axes)]
-    serving = [readings for readings in found if any(each.serves(sizes) for each in readings)]
-    if not (readings := next(filter(None, serving * array.stacked + found), [])):
+    if array.stacked:  # the sizes may tell at which end the cell's own axis was meant
+        found.sort(key=lambda readings: not any(each.serves(sizes) for each in readings))
+    if not (readings := next(filter(None, found), [])):
         names = parse_axes(axes)
         raise ValueError(
             f"axes={','.join(names)!r} names {len(names)} axes, but {array} has {len(array.shape)}"
@@ -86,10 +87,8 @@ def possible_readings(array: StoredArray, grid: OfdmGrid | None) -> list[Reading
         known[part] = "part"
 
     def permuted(axes: Sequence[int], *names: str) -> list[Reading]:
-        axes, free = (
-            [a for a in axes if a not in known],
-            [n for n in names if n not in known.values()],
-        )
+        axes = [axis for axis in axes if axis not in known]
+        free = [name for name in names if name not in known.values()]
         orders = itertools.permutations(free[max(0, len(free) - len(axes)) :], len(axes))
         found = _distinct(array, (known | dict(zip(axes, order, strict=True)) for order in orders))
         return [r for r in found if "antenna" in r.names and r.length("antenna") <= MAX_ANTENNAS]

@@ -28,7 +28,7 @@ from ..source import (
     normalize_channels,
     seed_sequence,
 )
-from .channel_file import ChannelFile
+from .channel_file import PARTS, ChannelFile
 
 _log = logging.getLogger(__name__)
 
@@ -36,7 +36,6 @@ _log = logging.getLogger(__name__)
 _VALIDATION_PERCENT = 10
 _EVALUATION_PERCENT = 40
 _GOLDEN_STEP = 0x9E3779B9  # 2^32 / the golden ratio
-_PARTS = 3
 
 
 def split_range(count: int, least: int, split: str) -> range:
@@ -83,12 +82,12 @@ class FileSource(ChannelSource):
         self._split = check_choice("split", split, SPLITS)
         self._normalize = check_choice("normalize", normalize, NORMALIZATIONS)
         scenes = math.ceil(stored_drops / file.scene_drops)
-        by_drop = split != "all" and scenes >= _PARTS
-        by_user = split != "all" and stored_users >= _PARTS * self.users
+        by_drop = split != "all" and scenes >= PARTS
+        by_user = split != "all" and stored_users >= PARTS * self.users
         if split in ("training", "validation") and not by_drop and not by_user:
             raise ValueError(
                 f"{name} is too small to train on: keeping training, validation and evaluation "
-                f"apart takes {_PARTS} drops or {_PARTS * self.users} users, "
+                f"apart takes {PARTS} drops or {PARTS * self.users} users, "
                 f"and it holds {file.reading.meaning()}"
             )
         share, step = split_range(scenes, 1, split) if by_drop else range(scenes), file.scene_drops

@@ -34,8 +34,9 @@ class _Column:
         self.number, self.heading, self.cells = number, heading.strip(), cells
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.heading.replace("dB", " db")).lower()
         self.words = re.findall(r"[^\W\d_]+|(?:(?<!\w)-)?\d+(?:\.\d+)?|°", spaced)
-        self.numbers = [cell_value(cells[n]) or 0j for n in sorted(numeric(cells))]
-        self.is_complex = any(is_imaginary(cells[n]) for n in numeric(cells))
+        written = [cells[n] for n in sorted(numeric(cells))]
+        self.numbers = [cell_value(cell) or 0j for cell in written]
+        self.is_complex = any(map(is_imaginary, written))
         self.is_whole = all(abs(n) < 1e9 and n == abs(n) // 1 for n in self.numbers or [-1])
         self.kind = self.is_complex, self.is_whole
         # It is an index if it is headed `user`, or has no heading and labels such as `ue3`.
@@ -85,9 +86,14 @@ def _places(labels: Sequence[str], sort: bool = True) -> NDArray:
     return np.array([places[label] for label in labels])
 
 
+def lengths(keys: Keys) -> list[int]:
+    """Of the axes that the keys span."""
+    return [int(places.max()) + 1 for _, places in keys]
+
+
 def _arrange(keys: Keys, count: int, what: str) -> tuple[list[str], NDArray]:
     """The axes that the keys span, and which row or column lies at each place."""
-    names, shape = [name for name, _ in keys], [int(places.max()) + 1 for _, places in keys]
+    names, shape = [name for name, _ in keys], lengths(keys)
     repeats, rest = divmod(count, math.prod(shape))
     flat = np.ravel_multi_index([p for _, p in keys], shape) if keys and not rest else [0] * count
     if rest or (np.bincount(flat) != repeats).any():
@@ -152,7 +158,7 @@ def _row_keys(texts: dict[_Column, list[str]], keys: Keys, wide: bool, remarks: 
             unread.append(repr(column.heading) if column.heading else str(column.number + 1))
     if unread:
         remarks.append(f"These columns are left out: {listing(unread, 6)}.")
-    if wide and len(keys) > 1 and math.prod(int(p.max()) + 1 for _, p in keys) > len(keys[0][1]):
+    if wide and len(keys) > 1 and math.prod(lengths(keys)) > len(keys[0][1]):
         remarks.append("Its users differ from drop to drop, and keep the order of the file.")
         return [key for key in keys if key[0] != "user"]
     return keys

@@ -13,7 +13,7 @@ from ..._utils.text import decode_text
 from . import octave
 from .arrays import Contents, listing
 from .axes import axis_name, option_text
-from .tables import Keys, read_table
+from .tables import Keys, lengths, read_table
 from .text_cells import Rows, cell_value, is_count, is_imaginary, numeric, split_cells
 
 MAX_TEXT_BYTES = 256 << 20
@@ -170,7 +170,7 @@ def _take_blocks(rows: Rows, others: dict[int, str], axes: Sequence[str], remark
         if axis and len(set(marked.values())) > 1 and min(marked) < numbers[0]:
             indices = np.take(list(marked.values()), np.searchsorted(list(marked), numbers) - 1)
             keys.append((axis, np.unique(indices, return_inverse=True)[1]))
-    if any(len(marks[axis]) >= 2 * math.prod(p.max() + 1 for _, p in keys) for axis, _ in keys):
+    if any(len(marks[axis]) >= 2 * math.prod(lengths(keys)) for axis, _ in keys):
         raise ValueError(f"the numbers of its {keys[0][0]}s come twice: give each block its own")
     for number in {number for axis, _ in keys for number in marks[axis]}:
         if len(re.findall("[a-z]+", others[number].lower())) <= len(keys):  # it says no more

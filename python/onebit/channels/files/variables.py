@@ -1,6 +1,7 @@
 """Finding the array that holds the channels."""
 
 import contextlib
+import functools
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -121,6 +122,7 @@ def choose_array(
 ) -> StoredArray:
     """The one array that the evidence leaves, or a ValueError that lists the candidates."""
 
+    @functools.cache
     def fits(array: StoredArray) -> bool:
         with contextlib.suppress(ValueError):
             return any(r.serves(sizes) for r in open_readings(contents, array, sizes, axes)[0])
