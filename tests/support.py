@@ -56,5 +56,5 @@ def run_python(*words):
         command, capture_output=True, text=True, timeout=150, env=os.environ | variables
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Traceback" not in done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
     return done.stdout

@@ -11,7 +11,9 @@ PACKETS = 5
 
 if __name__ == "__main__":
     application = Qt.QApplication([])
-    window = runpy.run_path(sys.argv[1])["radio_link"]()
+    script = runpy.run_path(sys.argv[1])
+    window = script["radio_link"]()
+    script["snippets_main_after_init"](window)
     window.greeting.set_period(100)
     window.set_ppm(20)
     window.start()

@@ -28,8 +28,10 @@ def run_until(window, condition):
 def run_user(script, user, heard, condition):
     mock_uhd.device.heard = heard[:, None]
     window = script["uhd_user"](user=user)
+    script["snippets_main_after_init"](window)
     window.set_sound(True)
     run_until(window, lambda: condition(window))
+    window.status_timer.stop()  # the event loop goes on for the next window
     return window
 
 
@@ -82,7 +84,7 @@ if __name__ == "__main__":
     heard = channel[1] @ [stream[:count] for stream in streams]
     heard *= np.exp(2j * np.pi * 2e-6 * 2.45e9 / 500e3 * np.arange(count))  # a B200 runs free
     window = run_user(
-        user, 1, heard, lambda window: window.terminal.link_quality()["packets_good"] >= PACKETS
+        user, 1, heard, lambda window: window.get_status().get("packets_good", 0) >= PACKETS
     )
-    report["quality"] = window.terminal.link_quality()
+    report["quality"] = window.get_status()
     print(json.dumps(report))

@@ -39,6 +39,11 @@ def test_the_released_examples_still_compile(tmp_path):
         assert "onebit.radio_" in source
 
 
+@pytest.mark.parametrize("name", NAMES)
+def test_no_thread_outlives_an_examples_window(scripts, name):
+    assert "threading.Thread" not in (scripts / f"{name}.py").read_text()
+
+
 def test_both_users_of_the_radio_link_get_their_packets(scripts):
     shown = drive("drive_radio_link.py", scripts / "radio_link.py")
     for quality, cfo_hz in zip(shown, (40e3, -40e3), strict=True):
