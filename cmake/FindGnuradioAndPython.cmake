@@ -7,7 +7,7 @@ find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec) # gr-fec links gr-blo
 if(NOT Python_EXECUTABLE)
     set(Python_EXECUTABLE ${PYTHON_EXECUTABLE}) # GNU Radio's, whatever comes first on PATH
 endif()
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 
 find_program(GNURADIO_CONFIG_INFO gnuradio-config-info REQUIRED
              HINTS ${Gnuradio_DIR}/../../../bin ${Gnuradio_DIR}/../../../../bin)
