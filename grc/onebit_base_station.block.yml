@@ -1,6 +1,6 @@
 id: onebit_base_station
 label: Base Station
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Packet Link'
 flags: [python]
 
 parameters:

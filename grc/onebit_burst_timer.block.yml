@@ -1,6 +1,6 @@
 id: onebit_burst_timer
 label: Burst Timer
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Radios and Recordings'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_calibration_meter
 label: Calibration Meter
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Uplink and Calibration'
 flags: [python]
 
 parameters:

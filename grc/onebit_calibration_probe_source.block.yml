@@ -1,6 +1,6 @@
 id: onebit_calibration_probe_source
 label: Calibration Probe Source
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Uplink and Calibration'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_channel_estimator
 label: Channel Estimator
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Uplink and Calibration'
 flags: [python]
 
 parameters:

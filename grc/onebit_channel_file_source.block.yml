@@ -1,6 +1,6 @@
 id: onebit_channel_file_source
 label: Channel File Source
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Channels'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_demodulator
 label: Demodulator (Given Beta)
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Receivers'
 flags: [python]
 
 parameters:

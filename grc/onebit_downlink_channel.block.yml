@@ -1,6 +1,6 @@
 id: onebit_downlink_channel
 label: Downlink Channel
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Channels'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_error_meter
 label: Error Meter
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Receivers'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_fronthaul_pack
 label: Fronthaul Pack
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Radios and Recordings'
 flags: [python]
 
 parameters:

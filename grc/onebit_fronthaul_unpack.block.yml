@@ -1,6 +1,6 @@
 id: onebit_fronthaul_unpack
 label: Fronthaul Unpack
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Radios and Recordings'
 flags: [python]
 
 parameters:

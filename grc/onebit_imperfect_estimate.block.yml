@@ -1,6 +1,6 @@
 id: onebit_imperfect_estimate
 label: Imperfect Estimate
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Channels'
 flags: [python]
 
 parameters:

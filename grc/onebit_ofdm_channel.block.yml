@@ -1,6 +1,6 @@
 id: onebit_ofdm_channel
 label: OFDM Channel
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Channels'
 flags: [python]
 
 parameters:

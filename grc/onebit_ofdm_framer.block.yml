@@ -1,6 +1,6 @@
 id: onebit_ofdm_framer
 label: OFDM Framer
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Symbols and Frames'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_ofdm_precoder
 label: OFDM Precoder
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Precoding'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_ofdm_receiver
 label: OFDM Receiver
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Receivers'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_pilot_inserter
 label: Pilot Inserter
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Symbols and Frames'
 flags: [python]
 
 parameters:

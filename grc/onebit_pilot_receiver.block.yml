@@ -1,6 +1,6 @@
 id: onebit_pilot_receiver
 label: Pilot Receiver
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Receivers'
 flags: [python]
 
 parameters:

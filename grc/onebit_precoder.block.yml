@@ -1,6 +1,6 @@
 id: onebit_precoder
 label: Precoder
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Precoding'
 flags: [python]
 
 parameters:

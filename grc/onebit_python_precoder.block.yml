@@ -1,6 +1,6 @@
 id: onebit_python_precoder
 label: Python Precoder
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Precoding'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_quadriga_source
 label: QuaDRiGa Channel Source
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Channels'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_radio_receiver
 label: Radio Receiver
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Receivers'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_radio_transmitter
 label: Radio Transmitter
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Radios and Recordings'
 flags: [python]
 
 parameters:

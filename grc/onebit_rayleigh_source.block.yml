@@ -1,6 +1,6 @@
 id: onebit_rayleigh_source
 label: Rayleigh Channel Source
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Channels'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_sigmf_sink
 label: SigMF Array Sink
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Radios and Recordings'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_sigmf_source
 label: SigMF Array Source
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Radios and Recordings'
 flags: [python]
 
 parameters:

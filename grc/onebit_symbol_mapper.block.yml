@@ -1,6 +1,6 @@
 id: onebit_symbol_mapper
 label: Symbol Mapper
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Symbols and Frames'
 flags: [python]
 
 parameters:

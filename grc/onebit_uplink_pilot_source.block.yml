@@ -1,6 +1,6 @@
 id: onebit_uplink_pilot_source
 label: Uplink Pilot Source
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Uplink and Calibration'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: onebit_user_terminal
 label: User Terminal
-category: '[One-Bit MIMO]'
+category: '[One-Bit MIMO]/Packet Link'
 flags: [python]
 
 parameters:

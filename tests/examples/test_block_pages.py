@@ -3,6 +3,7 @@
 import ast
 import re
 import shutil
+from collections import Counter
 
 import pmt
 import pytest
@@ -84,10 +85,16 @@ def test_the_pages_are_those_of_the_public_blocks():
     ] == []
 
 
+def test_every_block_shares_a_subcategory_with_others(platform):
+    places = Counter(tuple(platform.blocks[name].category) for name in PAGES)
+    assert {place[:-1] for place in places} == {("One-Bit MIMO",)}
+    assert min(places.values()) > 1, places
+
+
 @each_page
-def test_a_page_is_in_the_one_category_and_documents_every_port_and_parameter(name):
+def test_a_page_documents_every_port_and_parameter(name):
     page = PAGES[name]
-    assert (page["id"], page["category"]) == (name, "[One-Bit MIMO]")
+    assert page["id"] == name
     text = page["documentation"].lower()
     headings = ["parameter", *(side for side in ("input", "output") if page.get(f"{side}s"))]
     assert [word for word in headings if not re.search(rf"(?m)^{word}s?$", text)] == []
