@@ -32,6 +32,7 @@ highlight_language = "text"
 
 autodoc_inherit_docstrings = False
 autodoc_typehints = "none"  # the docstrings give types together with shapes and units
+napoleon_attr_annotations = False
 napoleon_numpy_docstring = False
 napoleon_use_ivar = True
 napoleon_custom_sections = [("Inputs", "params_style"), ("Outputs", "params_style")]

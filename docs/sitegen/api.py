@@ -45,10 +45,12 @@ def _members(entry: re.Match[str]) -> list[str]:
 def _unlisted(page: str) -> Iterator[str]:
     """The packages' public names that the page lacks, and the public methods of `onebit`'s own."""
     listed = {(entry[1], entry[2]): _members(entry) for entry in _ENTRY.finditer(page)}
+    values = [getattr(_module(module), name, None) for module, name in listed]
     for package in _PUBLIC_PACKAGES:
         for name in _module(package).__all__:
             value = getattr(_module(package), name)
-            if (package, name) not in listed:
+            # A subpackage's name may be listed under the shorter path that `onebit` gives it.
+            if (package, name) not in listed and (package == "onebit" or value not in values):
                 yield f"{package}.{name}"
             elif package == "onebit" and inspect.isclass(value):
                 known = {*listed[package, name], *_SCHEDULER_HOOKS}
@@ -92,6 +94,14 @@ def _check_docstring(
             _log.warning("%s %s %s", name, problem, ", ".join(sorted(names)), location=PAGE)
 
 
+def _drop_native_self(
+    app: Sphinx, what: str, name: str, value: Any, options: Any, signature: str | None, result: Any
+) -> tuple[str, None] | None:
+    """pybind11's signatures name `self`, with a private type."""
+    return (re.sub(r"^\(self: [\w.]+(, )?", "(", signature), None) if signature else None
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-signature", _drop_native_self)
     app.connect("source-read", _expand_page)
     app.connect("autodoc-process-docstring", _check_docstring, priority=600)  # after napoleon
