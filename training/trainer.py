@@ -37,7 +37,11 @@ _LEAST_AGREEMENT = 0.99
 
 
 class TrainingInterrupted(KeyboardInterrupt):
-    """Ctrl-C ended the training. `parameters` is the best set so far, saved if that was asked."""
+    """Raised by `train` after Ctrl-C. It is a `KeyboardInterrupt`.
+
+    Attributes:
+        parameters: The best set so far. It has been saved if `train` was given an `output`.
+    """
 
     def __init__(self, parameters: Parameters) -> None:
         super().__init__("training was interrupted")
@@ -64,16 +68,37 @@ def train(
     device: str = "cpu",
     progress: bool = True,
 ) -> Parameters:
-    """Train a parameter set, save it to `output` if that is given, and return it.
+    """Train a precoder's parameter set for a size, a modulation and one or more channels.
 
-    `channels` names one model or file, or several to train on jointly. `channel_options` holds
-    their geometry, normalisation and file options; one channel can have its own, as in
-    "berlin-uma-los:sector=20". Sizes left out are the first channel's: a file's own, or 8 users
-    and 128 antennas. `tied` shares one tau and rho among the iterations, and `options` are the
-    algorithm's own. `steps` and `drops` (training drops of each channel) default to the recipe's.
-    The default algorithm is "c2po" with 4 iterations. With an OFDM `grid` it is "held-gain" with
-    2, and the set serves other grids too. Ctrl-C raises TrainingInterrupted, which holds the best
-    set so far.
+    The set records how it was trained, and its scores on validation channels.
+
+    Args:
+        users: The number of users. None means the first channel file's own, or 8.
+        antennas: The number of antennas. None means the first channel file's own, or 128.
+        modulation: The modulation, such as "16qam".
+        iterations: The precoder's number of iterations. None means 4, or 2 with a grid.
+        channels: A channel model or file, or a list of up to 32 to train on jointly. Each may carry
+            options of its own, as in `"berlin-uma-los:sector=20"`.
+        output: The parameter file to write, or None to write none.
+        algorithm: "c2po", "c3po" or "held-gain". None means "c2po", or "held-gain" with a grid.
+        grid: An OFDM grid, for which only held gain can be trained. The set serves other grids too.
+        tied: Whether all iterations share one tau and rho, as in the original C2PO.
+        recipe: "default", or "paper" for the NNO-C2PO paper's procedure, which held gain lacks.
+        options: The algorithm's own options, such as `{"clip": "learned"}` for C2PO.
+        channel_options: A dict of geometry, normalisation and file options for all the channels, as
+            `open_channel` takes them.
+        steps: The number of optimisation steps. None leaves it to the recipe.
+        drops: The number of training realisations of each channel. None leaves it to the recipe.
+        seed: The same seed gives the same set on the same machine and library versions.
+        device: "cpu", "cuda", `"cuda:N"`, or "auto" for a GPU if there is one.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The trained `Parameters`.
+
+    Raises:
+        TrainingInterrupted: Ctrl-C ended the training. The exception holds the best set so far.
+        ModuleNotFoundError: PyTorch is not installed.
     """
     choices = _choose_channels(channels, _plain("channel_options", channel_options))
     target = None if output is None else _check_output(output, choices)

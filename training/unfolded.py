@@ -19,16 +19,26 @@ _SYMBOL_NORMS = (1e-12, 1e12)  # the kernel's limits
 
 
 class UnfoldedC2PO(torch.nn.Module):
-    """The kernel's C2PO as a differentiable module. From x = H^H s, iteration t makes
+    """C2PO unfolded into a differentiable `torch.nn.Module`, with a layer for each iteration.
+
+    This is the network that `train` trains, for use in a model or with a loss of your own. It
+    starts from `x = H^H s`, and iteration t computes::
 
         x <- clip(rho[t] (x - tau[t] H^H (Hx - s s^H Hx / |s|^2)))
 
-    `tau` and `rho` are where learning starts: one number, or one for each iteration. The defaults
-    are the paper's for 128 antennas; about 0.5 / B suits another size. `tied` shares one pair
-    among the iterations. With `algorithm="c3po"` the output is a 3-bit phase.
-
-    What is learned is the logarithm of a factor on each start, so that one learning rate, such as
-    Adam's 0.03, suits all values. Without `logarithmic` it is an offset, as in the paper.
+    Args:
+        iterations: The number of layers, from 1 to 1000.
+        tau: The initial step size, as one number or one for each iteration. The default is the
+            paper's for 128 antennas, and about 0.5 / B suits another size.
+        rho: The initial push factor, as one number or one for each iteration.
+        clip: The level at which real and imaginary parts are clipped, or C3PO's octagon's radius.
+        tied: Whether all iterations share one tau and rho.
+        learn_clip: Whether the clip level is learned too.
+        logarithmic: If true, the network learns the logarithm of a factor on each initial value, so
+            that one learning rate, such as 0.03 for Adam, suits them all. If false, it learns an
+            offset, as in the paper.
+        normalize_channel: Whether each channel is first scaled to entries of unit mean power.
+        algorithm: "c2po" for 1-bit output, or "c3po" for 3-bit phases.
     """
 
     def __init__(
@@ -65,7 +75,15 @@ class UnfoldedC2PO(torch.nn.Module):
 
     @classmethod
     def load(cls, source: ParameterSource, **options: Any) -> "UnfoldedC2PO":
-        """Start from a C2PO or C3PO set: a shipped name, a file's path or a `Parameters`."""
+        """Make a network whose initial values are those of a C2PO or C3PO parameter set.
+
+        Args:
+            source: A shipped set's name, a file's path or a `Parameters`.
+            **options: Keyword arguments of the constructor, which override the set's values.
+
+        Raises:
+            ValueError: The set is for another algorithm.
+        """
         parameters = Parameters.load(source)
         if parameters.algorithm not in ALPHABETS:
             raise ValueError(
@@ -80,7 +98,7 @@ class UnfoldedC2PO(torch.nn.Module):
         return network
 
     def to_parameters(self) -> Parameters:
-        """The present values, for `BatchPrecoder`, the block or a file."""
+        """Return the present values as `Parameters`, for `BatchPrecoder`, the block or a file."""
         fields = {
             "format": "gr-onebit-parameters",
             "version": 1,
@@ -95,23 +113,32 @@ class UnfoldedC2PO(torch.nn.Module):
 
     @property
     def tau(self) -> Tensor:
-        """The step size of each iteration."""
+        """The present step size of each iteration."""
         return self._value(self.tau_start, self.tau_change).expand(self.iterations)
 
     @property
     def rho(self) -> Tensor:
-        """The push factor of each iteration."""
+        """The present push factor of each iteration."""
         return self._value(self.rho_start, self.rho_change).expand(self.iterations)
 
     @property
     def clip(self) -> Tensor:
+        """The present clip level."""
         return self._value(self.clip_start, self.clip_change)
 
     def forward(self, channels: Any, symbols: Any) -> tuple[Tensor, Tensor]:
-        """Channels [K,U,B] and symbols [K,L,U] -> x [K,L,B] at unit power, and beta [K,L].
+        """Precode as `BatchPrecoder` does, but differentiably.
 
-        x is quantised, and its gradient is that of the last clip (a straight-through estimator).
-        As in the kernel, x and beta are 0 where the channel or the symbols are zero or not finite.
+        The output is quantised, and its gradient is that of the last clipping (a straight-through
+        estimator).
+
+        Args:
+            channels: H, `[K,U,B]`, as a complex tensor or an array.
+            symbols: s, `[K,L,U]`.
+
+        Returns:
+            The tensors x, `[K,L,B]`, at unit power, and beta, `[K,L]`. Both are 0 where the channel
+            or the symbol vector is zero or not finite.
         """
         channels, symbols = self._as_complex(channels), self._as_complex(symbols)
         _check_shapes(channels.shape, symbols.shape)

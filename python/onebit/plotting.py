@@ -48,7 +48,20 @@ def check_figure_path(path: PathLike) -> Path:
 
 @contextmanager
 def figure(*paths: PathLike, size: tuple[float, float] = (5.5, 4.0)) -> Iterator[Figure]:
-    """Yield an empty figure of `size` inches, then save it atomically to each of `paths`."""
+    """Open a figure in the module's style, and save it when the `with` statement ends.
+
+    It needs no display, and each file appears whole or not at all::
+
+        with plotting.figure("ber.pdf") as drawing:
+            plots.draw_rates(drawing.subplots(), result)
+
+    Args:
+        *paths: The files to write, whose names end in .png, .pdf, .svg or .eps.
+        size: The width and height in inches.
+
+    Yields:
+        An empty Matplotlib `Figure`.
+    """
     targets = [check_figure_path(path) for path in paths]
     with matplotlib.rc_context(_STYLE):
         drawing = Figure(figsize=size, layout="constrained")

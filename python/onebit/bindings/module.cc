@@ -173,12 +173,18 @@ void bind_precoders(py::module_& module)
                                         const std::string&>(&precoder::make)))
         .def(py::init(&precoder::make_ofdm))
         .def("set_parameters", &precoder::set_parameters, without_gil())
-        .def("faults", &precoder::faults, "The number of items with a fault so far.");
+        .def("faults", &precoder::faults, "Return the number of input items with a fault so far.");
 
     module.def("find_faults", &find_faults);
     module.def("find_ofdm_faults", &find_ofdm_faults);
-    module.def("simd_targets", &simd_targets, "The SIMD targets of this processor, best first.");
-    module.def("simd_target", &simd_target, "The best SIMD target, or that of ONEBIT_SIMD.");
+    module.def("simd_targets",
+               &simd_targets,
+               "Return the SIMD instruction sets that the kernel can use here, best first.");
+    module.def("simd_target",
+               &simd_target,
+               "Return the SIMD instruction set that the kernel uses, such as \"avx2\".\n\n"
+               "It is the first of `simd_targets`, unless the environment variable ONEBIT_SIMD\n"
+               "names another. A name that this processor lacks raises `ValueError`.");
 }
 
 } // namespace

@@ -66,7 +66,15 @@ class _KernelBlock(_native.precoder, Agreeing):
         return check_precoder_settings(streams, *self._settings)
 
     def set_parameters(self, parameters: ParameterSource) -> None:
-        """Swap the set at the next frame. A bad one is logged and raised; the old one stays."""
+        """Change the parameter set from the next frame on.
+
+        Args:
+            parameters: A shipped set's name, a file's path or a `Parameters`.
+
+        Raises:
+            ValueError: The set is invalid or does not suit the block. The old set stays in use.
+            OSError: The file cannot be read. The old set stays in use.
+        """
         try:
             super().set_parameters(Parameters.load(parameters)._checked)
         except (ValueError, OSError) as error:
@@ -74,7 +82,14 @@ class _KernelBlock(_native.precoder, Agreeing):
             raise
 
     def try_set_parameters(self, parameters: ParameterSource) -> bool:
-        """`set_parameters` for a GUI, which an exception would end: a bad set gives False."""
+        """Call `set_parameters`, but only log an error, because an exception would end a GUI.
+
+        Args:
+            parameters: A shipped set's name, a file's path or a `Parameters`.
+
+        Returns:
+            Whether the set was accepted.
+        """
         try:
             self.set_parameters(parameters)
         except (ValueError, OSError):
@@ -83,13 +98,35 @@ class _KernelBlock(_native.precoder, Agreeing):
 
 
 class precoder(_KernelBlock):
-    """Turn the users' symbols into one sample for each antenna.
+    """Turn the users' symbols into one sample for each antenna, on a narrowband channel.
 
-    In 0: `users` symbols. In 1: H, `users * antennas` entries, user by user, one item for each
-    frame of `symbols_per_channel` symbol items. Out 0: x, `antennas` samples. Out 1 (optional):
-    beta. If input 1 is left unconnected, H comes from the message port "channel", and the output
-    is 0 until it does. `buffer_items` trades throughput (0, automatic) for latency (few).
-    `arithmetic` is that of `BatchPrecoder`.
+    The block runs the kernel of `BatchPrecoder`, which chooses x and beta such that `beta * H x` is
+    close to the symbols. One channel lasts for a frame of `symbols_per_channel` items. An item
+    whose channel or symbols are unusable is counted by `faults`, and carries the tag
+    "onebit_fault". Symbol tags stay on their item, and a channel's tags land on the first item of
+    its frame.
+
+    Inputs:
+        0: The symbols s, `[U]`.
+        1 (optional): The channel H, `[U,B]`, with one item for each frame.
+        channel (message): H as a c32vector or a PDU, which is used if input 1 is unconnected. The
+            latest takes effect at the next frame, and the output is 0 before the first.
+        parameters (message): A set's name or a file's path, which acts like `set_parameters`.
+
+    Outputs:
+        0: The samples x, `[B]`.
+        1 (optional): The gain beta.
+
+    Args:
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        parameters: A shipped set's name, a file's path or a `Parameters`.
+        symbols_per_channel: The length of the coherence block, in items of input 0.
+        power: The transmit power P, linear, summed over the antennas.
+        threads: The number of threads, from 1 to 256. The result does not depend on it.
+        buffer_items: The length of the output buffers. 0 chooses it for throughput, and a small
+            number lowers the latency.
+        arithmetic: "float", or a fixed-point arithmetic as for `BatchPrecoder`.
     """
 
     def __init__(
@@ -113,11 +150,28 @@ class precoder(_KernelBlock):
 class ofdm_precoder(_KernelBlock):
     """Turn the users' OFDM symbols into time samples for each antenna, with the cyclic prefix.
 
-    In 0: one OFDM symbol, [subcarrier, user]. In 1: H, [subcarrier, user, antenna], one item for
-    each frame of `symbols_per_channel` OFDM symbols. Out 0: x, `antennas` samples, in
-    `grid.symbol_length` items for each OFDM symbol. Out 1 (optional): beta, for each of those
-    items. Tags land on their symbol's first sample, and tx_eob on its last; a length tag then
-    counts samples. Messages, faults and `buffer_items` are those of `precoder`.
+    The block runs the kernel of `OfdmPrecoder`, and gives `grid.symbol_length` items for each OFDM
+    symbol. Its message ports and faults are those of `precoder`. Tags land on the first sample of
+    their OFDM symbol, and "tx_eob" on the last. A length tag then counts samples.
+
+    Inputs:
+        0: One OFDM symbol, `[S,U]`.
+        1 (optional): The channel H, `[S,U,B]`, with one item for each frame. If it is unconnected,
+            H comes from the message port "channel".
+
+    Outputs:
+        0: One time sample x, `[B]`.
+        1 (optional): The gain beta, for each time sample.
+
+    Args:
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        grid: An `OfdmGrid`, or a name such as "lte-5mhz".
+        parameters: A parameter set for OFDM, or "zf", "zf-1bit", "mrt" or "mrt-1bit".
+        symbols_per_channel: The length of the coherence block (a frame), in OFDM symbols.
+        power: The transmit power P of a time sample, linear, summed over the antennas.
+        threads: The number of threads, from 1 to 256. The result does not depend on it.
+        buffer_items: The length of the output buffers, as for `precoder`.
     """
 
     def __init__(

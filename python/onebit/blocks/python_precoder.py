@@ -23,15 +23,30 @@ _FAULT_KEY = pmt.intern("onebit_fault")
 
 
 class python_precoder(GeneralBlock):
-    """`precoder` for a Python function, or for a baseline such as "squid", "ide2" or "wf".
+    """Run a precoder that is written in Python, in the place of `precoder` or `ofdm_precoder`.
 
-    `function(channels, symbols)` maps [K,U,B] and [K,L,U] to x [K,L,B], or to (x, beta [K,L]). It
-    gets `noise_variance` and `power` if it names them, and is called with whole frames of
-    `symbols_per_channel` vectors; only a burst's or the stream's end cuts one short. Ports and tags
-    are those of `precoder`. The message port "parameters" takes the name of a baseline.
+    The ports and tags are those of `precoder`, or with a grid those of `ofdm_precoder`, except that
+    the message port "parameters" takes only a baseline's name. The function has this form, where
+    returning beta is optional::
 
-    With a `grid` it is `ofdm_precoder` instead. The function then maps [K,S,U,B] and [K,M,S,U] to
-    x [K,M,N,B], or to (x, beta [K] or [K,M]), and the block adds the prefix.
+        function(channels [K,U,B],   symbols [K,L,U])   -> x [K,L,B],   beta [K,L]
+        function(channels [K,S,U,B], symbols [K,M,S,U]) -> x [K,M,N,B], beta [K] or [K,M]
+
+    It also gets the keywords `noise_variance`, `power` and `grid` if its signature names them. It
+    is called with whole frames, unless a burst or the stream ends first, or a frame's x has more
+    than 2^24 entries. The block adds the cyclic prefix. A wrong shape, a value that is not finite,
+    or too much power ends the flowgraph with a `ValueError`.
+
+    Args:
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        function: Your function, or the baseline "squid", "squid-ofdm", "ide2", "wf" or "wf-1bit".
+        symbols_per_channel: The length of the coherence block (a frame), in items of input 0.
+        power: The transmit power P, linear. A function that does not name `power` works at P = 1,
+            and the block scales its output.
+        noise_variance: N0 at each user. The baselines need it, and so does any function that names
+            it without a default.
+        grid: An OFDM grid, or None for a narrowband link.
     """
 
     def __init__(
@@ -73,15 +88,19 @@ class python_precoder(GeneralBlock):
         self.add_message_input("parameters", self._on_parameters)
 
     def faults(self) -> int:
-        """The number of input items with a fault so far."""
+        """Return the number of input items so far whose channel or symbols were unusable."""
         return self._fault_count
 
     def one_bit(self) -> bool:
-        """Whether 1-bit DACs could have sent all of the output so far."""
+        """Return whether 1-bit DACs could have sent all of the output so far."""
         return self._one_bit
 
     def set_noise_variance(self, noise_variance: float) -> None:
-        """Set the N0 that the function is told; safe while the flowgraph runs."""
+        """Change the noise level that the function is told, also while the flowgraph runs.
+
+        Args:
+            noise_variance: N0 at each user, linear.
+        """
         self._noise_variance = check_number("noise_variance", noise_variance, 0, 1e30)
 
     def check_settings(self, streams: Streams) -> Settings:

@@ -26,7 +26,7 @@ from .source import (
 
 
 def channel_models() -> list[str]:
-    """The names of the built-in channel models."""
+    """Return the names of the built-in channel models, "rayleigh" and the shipped scenarios."""
     return [RayleighSource.name, *shipped_scenarios()]
 
 
@@ -40,13 +40,25 @@ def open_channel(
     grid: GridSource | None = None,
     **options: Any,
 ) -> ChannelSource:
-    """Open a built-in model, a QuaDRiGa scenario (.conf) or a file of channels.
+    """Open a built-in model, a QuaDRiGa scenario or a channel file as a source of channels.
 
-    `spec` may carry options of its own, as in "berlin-uma-los:sector=20,normalize=drop", and they
-    take the place of the arguments. An option that does not apply to the channel is an error.
-    Sizes left out are the file's, or 8 users and 128 antennas. The splits "training",
-    "validation" and "evaluation" never share a draw, even from equal seeds; "all" is a whole file.
-    With an OFDM `grid`, each channel is [subcarriers, users, antennas].
+    Args:
+        spec: A model's name, a scenario's .conf file, or a channel file. It may carry options, as
+            in `"berlin-uma-los:sector=20,normalize=drop"`, which override the arguments.
+        users: The number of users. None means a file's own, or 8.
+        antennas: The number of antennas. None means a file's own, or 128.
+        split: "training", "validation" or "evaluation", which never share a draw, even from equal
+            seeds. "all" uses the whole of a file.
+        normalize: "user", "drop" or "none", as for `generate_channels`.
+        grid: An OFDM grid, or None for narrowband channels.
+        **options: The arguments of `Geometry` for a scenario, `taps` for "rayleigh" with a grid, or
+            `variable` and `axes` for a file, as for `read_channels`.
+
+    Returns:
+        A `ChannelSource`.
+
+    Raises:
+        ValueError: The model is unknown, or an option does not apply to this channel.
     """
     if not isinstance(spec, str | os.PathLike):
         raise ValueError(f"a channel must be a model's name or a file's path, got {spec!r}")
@@ -93,15 +105,26 @@ def generate_channels(
     grid: GridSource | None = None,
     **geometry: Any,
 ) -> Channels:
-    """Draw [count, users, antennas] complex64 channels from a built-in model or a .conf scenario.
+    """Draw channel matrices from a built-in model or a QuaDRiGa scenario.
 
-    `normalize` scales each "user" (row) or each "drop" (matrix) to unit mean power, or is "none";
-    Rayleigh draws stay as they are. `geometry` takes the fields of `channels.geometry.Geometry`.
-    The matrices are independent drops or, with `speed_mps`, one drop every `interval_s` seconds.
-    The source blocks give the same matrices from the same seed.
+    The matrices are independent channel realisations. With `speed_mps` they instead follow one
+    realisation as its users move. The source blocks give the same matrices from the same seed.
 
-    With an OFDM `grid` the result is [count, subcarriers, users, antennas], the mean power is that
-    of the whole band, and "rayleigh" takes `taps`.
+    Args:
+        model: A name from `channels.channel_models()`, or the path of a scenario's .conf file.
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        count: The number of channels, K.
+        seed: A non-negative integer, or a list of them.
+        normalize: "user" scales each user's row to unit mean power, "drop" scales each matrix, and
+            "none" keeps the path gains. With a grid the mean is over the whole band. Rayleigh
+            channels are never rescaled.
+        grid: An OFDM grid, or None for narrowband channels.
+        **geometry: The arguments of `channels.geometry.Geometry` for a scenario. With a grid,
+            "rayleigh" takes `taps`, as `rayleigh_source` does.
+
+    Returns:
+        The channels `[K,U,B]`, or `[K,S,U,B]` with a grid.
     """
     size = check_size(users, antennas)
     source = open_channel(model, *size, split="all", normalize=normalize, grid=grid, **geometry)

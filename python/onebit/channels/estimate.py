@@ -44,10 +44,24 @@ def draw_pairs(
     error_db: float | None = None,
     delay_s: float = 0.0,
 ) -> tuple[Channels, Channels]:
-    """(true channels, their estimates) for independent drops, each [count, *source.shape].
+    """Draw true channels together with noisy or outdated estimates of them (imperfect CSI).
 
-    The true channels are `source.draw(count, seed)` whatever the error, delay and speed, so
-    curves over those compare the same drops. The estimate is `delay_s` seconds old.
+    The true channels are `source.draw(count, seed)` whatever the error, delay and speed, so curves
+    over those compare the same channel realisations.
+
+    Args:
+        source: A `ChannelSource` from `open_channel`.
+        count: The number of realisations, K.
+        seed: A non-negative integer, or a list of them.
+        error_db: The power of a Gaussian error relative to each user's mean channel power, in dB,
+            so that -20 is 1%. None adds no error.
+        delay_s: The age of the estimate in seconds.
+
+    Returns:
+        The true channels and their estimates, each `[K,U,B]`, or `[K,S,U,B]` with a grid.
+
+    Raises:
+        ValueError: There is a delay, but the source's users do not move.
     """
     delay_s = _check_delay(delay_s)
     true = source.draw(count, seed)

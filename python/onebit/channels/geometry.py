@@ -27,18 +27,36 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Geometry:
-    """One base station's array and the area and motion of its users."""
+    """The base station's array, and the area and motion of its users, for the emulator.
+
+    `generate_channels`, `open_channel` and `quadriga_source` take these arguments as keywords. The
+    users are spread uniformly over the area of a sector that is centred on the array's broadside.
+
+    Args:
+        carrier_hz: The carrier frequency in Hz.
+        rows: The rows of the array, which must divide the number of antennas. One row is a
+            horizontal linear array, and more make a planar array that is numbered row by row.
+        spacing: The distance between neighbouring antennas, in wavelengths.
+        sector_deg: The full width of the sector in degrees, up to 360.
+        min_distance_m: The users' least distance from the mast along the ground, in metres.
+        max_distance_m: Their greatest distance, in metres.
+        min_angle_deg: The least difference in azimuth between two users, in degrees.
+        array_height_m: The height of the array's centre, in metres.
+        user_height_m: The height of the users, in metres.
+        speed_mps: The users' speed in m/s. With None, every channel is a new realisation.
+        interval_s: The time between the channels of moving users, in seconds.
+    """
 
     carrier_hz: float = 2e9
     rows: int = 1
-    spacing: float = 0.5  # wavelengths
-    sector_deg: float = 120.0  # full width
+    spacing: float = 0.5
+    sector_deg: float = 120.0
     min_distance_m: float = 50.0
     max_distance_m: float = 500.0
     min_angle_deg: float = 0.0
     array_height_m: float = 25.0
     user_height_m: float = 1.5
-    speed_mps: float | None = None  # None: each drop is seen once
+    speed_mps: float | None = None
     interval_s: float = 1e-3
 
     def __post_init__(self) -> None:

@@ -37,32 +37,57 @@ class WidebandBatch(NamedTuple):
 
 
 class ChannelSource(abc.ABC):
-    """A picklable supply of `users` x `antennas` matrices, each a pure function of a seed.
+    """A supply of channel matrices from a model or a file, as `open_channel` returns it.
 
-    With a `grid`, a channel is one such matrix for each subcarrier.
+    What it gives depends only on the seed, and it can be pickled, so worker processes can share the
+    work. `simulate` and `sweep` accept it as their channel.
+
+    Attributes:
+        name: What reports call the channel.
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        interval_s: The time in seconds between the channels of `stream`, or None if the users do
+            not move.
+        grid: The `OfdmGrid`, or None if the channels are narrowband.
     """
 
     name: str
     users: int
     antennas: int
-    interval_s: float | None = None  # time between the items of `stream`, if the users move
+    interval_s: float | None = None
     grid: OfdmGrid | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of one channel: (users, antennas), or (subcarriers, users, antennas)."""
+        """The shape of one channel, which is `(U, B)`, or `(S, U, B)` with a grid."""
         return channel_shape(self.users, self.antennas, self.grid)
 
     @abc.abstractmethod
     def draw(self, count: int, seed: Seed) -> Channels:
-        """`count` independent drops, [count, *shape]."""
+        """Draw random channel realisations. A file repeats none before it has given them all.
+
+        Args:
+            count: The number of realisations, K.
+            seed: A non-negative integer, or a list of them.
+
+        Returns:
+            The channels `[K,U,B]`, or `[K,S,U,B]` with a grid.
+        """
 
     @abc.abstractmethod
     def describe(self) -> dict[str, Any]:
-        """Where the channels come from, in terms that JSON can hold."""
+        """Return a description of where the channels come from, which JSON can hold."""
 
     def stream(self, seed: Seed) -> Iterator[Channels]:
-        """Endless batches of a flowgraph's items: new drops, or one drop as its users move."""
+        """Give the channels that a source block would stream.
+
+        Args:
+            seed: A non-negative integer, or a list of them.
+
+        Yields:
+            Batches of channels, shaped as by `draw`. They are new realisations, or one realisation
+            as its users move. A model's stream never ends.
+        """
         for index in itertools.count():
             yield self.draw(self.batch_size(), [*seed_words(seed), index])
 

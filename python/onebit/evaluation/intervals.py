@@ -14,7 +14,16 @@ _TAIL = (1 - CONFIDENCE) / 2
 
 
 class Interval(NamedTuple):
-    """An estimate and the ends of its 95% confidence interval."""
+    """A named tuple of an estimate and its 95% confidence interval.
+
+    The bits of one channel realisation fail together, so the interval counts each realisation as
+    one observation.
+
+    Attributes:
+        value: The estimate.
+        low: The lower end of the interval.
+        high: The upper end of the interval.
+    """
 
     value: float
     low: float

@@ -58,7 +58,14 @@ def draw_band(
 
 
 def draw_rates(axes: Axes, result: SweepResult, metric: str = "ber") -> None:
-    """One of `Curve.metrics` against power, a line for each precoder."""
+    """Draw a rate against P/N0, with a line and a confidence band for each precoder.
+
+    Args:
+        axes: The Matplotlib axes to draw on.
+        result: The result of `sweep`.
+        metric: "ber", "ser" or "evm". A coded sweep also has "packet_error_rate" and "goodput", and
+            with a grid "goodput_bit_s".
+    """
     check_choice("metric", metric, result.curves[0].metrics())
     rates = np.array([getattr(curve, metric) for curve in result.curves])
     if metric == "evm":
@@ -86,7 +93,12 @@ def draw_rates(axes: Axes, result: SweepResult, metric: str = "ber") -> None:
 
 
 def draw_packets(drawing: Figure, result: SweepResult) -> None:
-    """A coded sweep's raw BER, packet error rate and goodput, side by side."""
+    """Draw the BER before decoding, the packet error rate and the goodput side by side.
+
+    Args:
+        drawing: An empty Matplotlib figure.
+        result: The result of a `sweep` with a code.
+    """
     panels = drawing.subplots(1, 3, sharex=True)
     for axes, metric in zip(panels, ("ber", "packet_error_rate", "goodput"), strict=True):
         draw_rates(axes, result, metric)
@@ -98,10 +110,16 @@ def draw_packets(drawing: Figure, result: SweepResult) -> None:
 
 
 def draw_iterations(axes: Axes, result: SweepResult, target_ber: float, kind: str = "ber") -> None:
-    """Iterations against the power for `target_ber`: a line for each family of precoders.
+    """Draw the iteration count against the required power, with a line for each family.
 
-    A precoder without iterations is a vertical line. Counts that miss the target are left out.
-    With the `kind` "per", the target is a packet error rate.
+    A precoder without iterations is a vertical line. Counts whose required power lies outside the
+    swept range are left out.
+
+    Args:
+        axes: The Matplotlib axes to draw on.
+        result: The result of a `sweep` over `iterations`.
+        target_ber: The error rate to reach, which must be one of the sweep's targets.
+        kind: "ber", or "per" if the target is a packet error rate.
     """
     needed = _power_for(result, kind, target_ber)
     families: dict[str, list[Curve]] = {}
@@ -132,10 +150,16 @@ def draw_iterations(axes: Axes, result: SweepResult, target_ber: float, kind: st
 def draw_word_lengths(
     axes: Axes, result: SweepResult, target_ber: float, kind: str = "ber"
 ) -> None:
-    """The power for `target_ber` against the BITS of the arithmetics "fixed:BITS".
+    """Draw the required power against the fixed-point word length, for each precoder.
 
-    A precoder's float result is a horizontal line. Lengths that miss the target are left out.
-    With the `kind` "per", the target is a packet error rate.
+    The power in floating point is a horizontal line. Word lengths whose required power lies outside
+    the swept range are left out.
+
+    Args:
+        axes: The Matplotlib axes to draw on.
+        result: The result of a `sweep` over arithmetics of the form `"fixed:BITS"`.
+        target_ber: The error rate to reach, which must be one of the sweep's targets.
+        kind: "ber", or "per" if the target is a packet error rate.
     """
     needed = _power_for(result, kind, target_ber)
     precoders: dict[str, dict[str, Interval]] = {}
@@ -185,7 +209,12 @@ def caption(link: dict[str, Any]) -> str:
 
 
 def save_constellations(path: PathLike, results: Sequence[SimulationResult]) -> None:
-    """One picture of what the users received in each simulation, and of each OFDM spectrum."""
+    """Save one picture of each simulation's received constellation, and of each OFDM spectrum.
+
+    Args:
+        path: The file to write, whose name ends in .png, .pdf, .svg or .eps.
+        results: A list of results of `simulate`.
+    """
     panels = [(_draw_constellation, result) for result in results]
     panels += [(_draw_spectrum, result) for result in results if result.report.get("spectrum")]
     columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))

@@ -19,14 +19,28 @@ PACKET_METRICS = ("packet_error_rate", "goodput", "goodput_bit_s")
 
 @dataclasses.dataclass(frozen=True)
 class Curve:
-    """One precoder's rates at each power, and the power in dB that each target BER needs.
+    """One precoder's results in a sweep. Each list has an entry for each power.
 
-    That power is inf if the sweep's highest is too little, and -inf if its lowest is enough.
-    `faults` counts the symbol vectors or OFDM symbols that could not be precoded. `one_bit` says
-    whether 1-bit DACs could have sent the output, and is None in a file that does not tell.
+    The fields from `packets` on are zero or empty unless the sweep had a code.
 
-    The fields from `packets` on are empty without a code, and `goodput_bit_s` also without a grid.
-    `packets` were sent at each power. `goodput` is in payload bits per user and channel use.
+    Attributes:
+        label: The curve's name.
+        family: The name that it shares with the same method at other iteration counts.
+        iterations: The precoder's iteration count, or 0 if it has none.
+        faults: The number of symbol vectors or OFDM symbols that could not be precoded.
+        ber: The bit error rates before any decoding. Each rate is an `Interval`.
+        ser: The symbol error rates.
+        evm: The RMS error vector magnitudes, as fractions.
+        power_for_ber: A dict from each target BER to an `Interval` of the P/N0 that it needs, in
+            dB. The power is `inf` if the sweep's highest is too little, and `-inf` if its lowest is
+            enough.
+        one_bit: Whether 1-bit DACs could have sent the output, or None if a file does not say.
+        packets: The number of packets that were sent at each power.
+        packet_errors: The numbers of packets that were lost.
+        packet_error_rate: The packet error rates.
+        goodput: The payload that arrived, in bits per user and channel use.
+        goodput_bit_s: The same in bit/s per user. It is empty without an OFDM grid.
+        power_for_per: Like `power_for_ber`, for each target packet error rate.
     """
 
     label: str
@@ -46,17 +60,23 @@ class Curve:
     power_for_per: dict[float, Interval] = dataclasses.field(default_factory=dict)
 
     def metrics(self) -> list[str]:
-        """The names of the lists that hold an interval for each power."""
+        """Return the names of the fields that hold an `Interval` for each power."""
         return [*METRICS, *(name for name in PACKET_METRICS if getattr(self, name))]
 
     def required_powers(self) -> dict[str, dict[float, Interval]]:
-        """The power for each target, under "ber" and, with a code, "per"."""
+        """Return `power_for_ber` under the key "ber" and, if coded, `power_for_per` under "per"."""
         return {"ber": self.power_for_ber} | ({"per": self.power_for_per} if self.packets else {})
 
 
 @dataclasses.dataclass(frozen=True)
 class SweepResult:
-    """The curves of a sweep, also found by label as `result[label]`, and how they were made."""
+    """What `sweep` measured. `result[label]` gives the `Curve` with that label.
+
+    Attributes:
+        settings: A description of the link and the precoders, which JSON can hold.
+        powers_db: The values of P/N0 in dB, in rising order.
+        curves: The list of every `Curve`.
+    """
 
     settings: dict[str, Any]
     powers_db: list[float]
@@ -66,11 +86,12 @@ class SweepResult:
         return {curve.label: curve for curve in self.curves}[label]
 
     def arithmetics(self) -> list[str]:
-        """That of each curve."""
+        """Return the arithmetic of each curve, such as "float" or "fixed"."""
         described = {precoder["label"]: precoder for precoder in self.settings.get("precoders", ())}
         return [described.get(curve.label, {}).get("arithmetic", FLOAT) for curve in self.curves]
 
     def to_json(self) -> str:
+        """Return the whole result as JSON text."""
         return to_json(
             {
                 "format": FORMAT,
@@ -83,11 +104,23 @@ class SweepResult:
         )
 
     def save_json(self, path: PathLike) -> None:
-        """Write everything, in the form that `load` reads."""
+        """Write the whole result in the form that `load` reads.
+
+        Args:
+            path: The JSON file to write.
+        """
         write_text(path, self.to_json())
 
     @classmethod
     def load(cls, path: PathLike) -> "SweepResult":
+        """Read a result that `save_json` or `onebit sweep` wrote.
+
+        Args:
+            path: The JSON file.
+
+        Raises:
+            ValueError: The file is damaged, is no sweep's result, or has a newer format version.
+        """
         fields = read_versioned(path, FORMAT, VERSION)
         try:
             powers_db = [float(power) for power in fields["powers_db"]]
@@ -99,7 +132,11 @@ class SweepResult:
             raise ValueError(f"{path} is damaged: {error!r}") from None
 
     def save_csv(self, path: PathLike) -> None:
-        """Write the rates: one row for each precoder and power."""
+        """Write the rates and their intervals, with a row for each precoder and power.
+
+        Args:
+            path: The CSV file to write.
+        """
         metrics = self.curves[0].metrics() if self.curves else METRICS
         counts = ["packets", "packet_errors"] if "packet_error_rate" in metrics else []
         header = ["power_db", *(column for name in metrics for column in _columns(name)), *counts]
@@ -112,7 +149,11 @@ class SweepResult:
         _write_csv(path, header, rows)
 
     def save_power_csv(self, path: PathLike) -> None:
-        """Write the required powers: one row for each precoder and target."""
+        """Write the required powers and their intervals, with a row for each precoder and target.
+
+        Args:
+            path: The CSV file to write.
+        """
         kinds = list(self.curves[0].required_powers()) if self.curves else ["ber"]
         rows = (
             (curve, [*(target if column == kind else "" for column in kinds), *power])

@@ -29,8 +29,12 @@ _MOST_DEFAULT_VECTORS = 400_000
 
 @dataclasses.dataclass(frozen=True)
 class SimulationResult:
-    """A run's `report`, whose fields are also found as `result["ber"]`, and the first `symbols`
-    [vectors, users] that the users received, at unit gain.
+    """What `simulate` measured. `result["ber"]` is short for `result.report["ber"]`.
+
+    Attributes:
+        report: The settings and results, as `onebit simulate --json` prints them. They include
+            "ber", "ser", "evm", "ber_interval", "per_user" and "vectors_per_second".
+        symbols: The first symbols that the users received, at unit gain, `[vectors,U]`.
     """
 
     report: dict[str, Any]
@@ -40,11 +44,16 @@ class SimulationResult:
         return self.report[field]
 
     def to_json(self) -> str:
+        """Return the report as JSON text."""
         return to_json(self.report)
 
 
 class SimulationInterrupted(KeyboardInterrupt):
-    """Ctrl-C, after the flowgraph has stopped. `result` holds what was counted until then."""
+    """Raised by `simulate` after Ctrl-C has stopped its flowgraph. It is a `KeyboardInterrupt`.
+
+    Attributes:
+        result: A `SimulationResult` with what was counted until then.
+    """
 
     def __init__(self, result: SimulationResult) -> None:
         super().__init__()
@@ -61,20 +70,47 @@ def simulate(
     arithmetic: str = FLOAT,
     **link_options: Any,
 ) -> SimulationResult:
-    """Send `vectors` data symbol vectors through a flowgraph at P/N0 = `power_db`.
+    """Run one link in a GNU Radio flowgraph at one transmit power, and count its errors.
 
-    `precoder` is a parameter set, a Python function or a baseline's name, as in `sweep`.
-    `threads` and `arithmetic` are the C++ kernel's; see `BatchPrecoder`. `link_options` are the
-    keywords of `link.open_link`: users, antennas, modulation, receiver ("ideal", "pilot" or
-    "blind"), symbols_per_channel, pilots, channel_options, estimate_error_db, estimate_delay_s,
-    seed, grid, code and packet_bytes. The seed fixes every count.
+    Args:
+        precoder: A parameter set, a Python function (see `python_precoder`) or a baseline's name.
+            None means the paper's NNO-C2PO, or with a grid the fast held-gain set that is nearest
+            to the link's size.
+        channel: A channel model or file as for `open_channel`, or an open `ChannelSource`.
+        power_db: P/N0 in dB. With a grid, N0 is the noise in the occupied band.
+        vectors: The number of data symbol vectors to send. With a grid, each subcarrier of each
+            OFDM symbol is one vector. None means 100,000, or with a grid 50 frames but between
+            100,000 and 400,000 vectors.
+        threads: The number of threads of the C++ kernel.
+        arithmetic: The kernel's arithmetic, as for `BatchPrecoder`.
+        **link_options: The following keyword arguments, which `sweep` shares.
 
-    With a `code` ("none", "1/2", "2/3", "3/4" or "5/6") the symbols carry packets, and the report
-    gains their "packet_error_rate" and "goodput".
+    Keyword Args:
+        users: U. The default is the parameter set's, or else a channel file's, or else 8.
+        antennas: B. The default is found in the same way, and is otherwise 128.
+        modulation: The default is the parameter set's, or else "16qam".
+        receiver: "ideal" (the default) is the genie-aided receiver, which is told beta. "pilot"
+            estimates each frame's gain from pilots, and "blind" estimates it from the data alone.
+        symbols_per_channel: The length of the coherence block, including pilots. The default is 64
+            time slots, or 14 OFDM symbols.
+        pilots: The pilot vectors in each frame of the pilot receiver. The default is that of
+            `pilot_inserter` or `ofdm_framer`.
+        channel_options: A dict of keyword arguments for `open_channel`.
+        estimate_error_db: The error of the precoder's CSI in dB, as for `draw_pairs`. By default
+            there is none.
+        estimate_delay_s: The age of that CSI in seconds, 0 by default. It needs moving users.
+        seed: The seed of the channels, symbols and noise, 0 by default.
+        grid: An OFDM grid. The link then runs through a time-domain channel, and the report gains
+            the transmitted "spectrum".
+        code: "1/2", "2/3", "3/4", "5/6", or "none" for uncoded packets. The symbols then carry
+            packets, and the report gains "packet_error_rate" and "goodput".
+        packet_bytes: The payload of each packet, from 1 to 1500 bytes, and 100 by default.
 
-    With a `grid` the link is OFDM through a time-domain channel, each subcarrier of each symbol
-    counts as a vector, and the report gains the transmitted "spectrum". The default precoder is
-    then the fast OFDM set nearest to the sizes, and otherwise the paper's NNO-C2PO.
+    Returns:
+        A `SimulationResult`.
+
+    Raises:
+        SimulationInterrupted: Ctrl-C stopped the run.
     """
     if vectors is not None:
         vectors = check_integer("vectors", vectors, 1, MAX_VECTORS)

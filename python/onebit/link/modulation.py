@@ -122,5 +122,15 @@ def get_modulation(name: str | Modulation) -> Modulation:
 
 
 def constellation(modulation: str) -> Any:
-    """The named modulation as a `gnuradio.digital` constellation, for stock blocks."""
+    """Return a modulation's constellation, for stock GNU Radio blocks or for drawing symbols.
+
+    The points have Gray labels and unit mean energy, as in all of this module's blocks. GNU Radio's
+    own constellations differ in their labels or their energy.
+
+    Args:
+        modulation: "bpsk", "qpsk", "8psk", "16qam" or "64qam". Case and hyphens do not matter.
+
+    Returns:
+        A `gnuradio.digital.constellation`, whose `points()` are in the order of their labels.
+    """
     return get_modulation(modulation).constellation()

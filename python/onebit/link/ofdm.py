@@ -28,10 +28,17 @@ GRID_FORMS = f"{', '.join(NAMED_GRIDS)} or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]"
 
 @dataclass(frozen=True)
 class OfdmGrid:
-    """`subcarriers` around an unused DC in an FFT of `fft_size`, after `cyclic_prefix` samples.
+    """The sizes of an OFDM symbol, and the spacing of its subcarriers.
 
-    Arrays list the subcarriers from the lowest frequency to the highest. Wherever a grid is asked
-    for, a name such as "lte-5mhz" or the text "256,144,18" will do.
+    The occupied subcarriers lie on both sides of an unused DC, and the other FFT bins are the guard
+    band. Arrays list the subcarriers from the lowest frequency to the highest. Wherever a grid is
+    expected, you may give any text that `of` accepts.
+
+    Args:
+        fft_size: N, from 3 to 16384, with no prime factor above 13.
+        subcarriers: S, which must be even and less than N.
+        cyclic_prefix: The length of the prefix in samples, from 0 to N.
+        spacing_hz: The subcarrier spacing in Hz.
     """
 
     fft_size: int
@@ -60,7 +67,12 @@ class OfdmGrid:
 
     @classmethod
     def of(cls, grid: "GridSource") -> "OfdmGrid":
-        """A grid as it is, or the one that a name or `str(grid)` stands for."""
+        """Return the grid that a name or a list of sizes stands for.
+
+        Args:
+            grid: "lte-1.4mhz", "lte-5mhz", "lte-10mhz" or "lte-20mhz", or text of the form
+                `"FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]"`. An `OfdmGrid` is returned as it is.
+        """
         if isinstance(grid, OfdmGrid):
             return grid
         text = grid.strip().lower() if isinstance(grid, str) else ""
@@ -83,21 +95,22 @@ class OfdmGrid:
 
     @property
     def symbol_length(self) -> int:
-        """The samples of one OFDM symbol, with its prefix."""
+        """The number of samples in one OFDM symbol, including its prefix."""
         return self.fft_size + self.cyclic_prefix
 
     @property
     def sample_rate_hz(self) -> float:
+        """The sample rate in Hz, which is the FFT size times the subcarrier spacing."""
         return self.fft_size * self.spacing_hz
 
     @property
     def bins(self) -> NDArray[np.intp]:
-        """[S]: each subcarrier's index in an FFT."""
+        """Each subcarrier's index in an FFT, `[S]`. They are N-S/2 to N-1, and then 1 to S/2."""
         return subcarrier_numbers(self) % self.fft_size
 
     @property
     def frequencies_hz(self) -> NDArray[np.float64]:
-        """[S]: each subcarrier's distance from the carrier."""
+        """Each subcarrier's offset from the carrier in Hz, `[S]`."""
         return subcarrier_numbers(self) * self.spacing_hz
 
 

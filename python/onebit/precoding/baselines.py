@@ -39,9 +39,24 @@ def squid(
     iterations: int = ITERATIONS,
     grid: OfdmGrid | None = None,
 ) -> Precoded:
-    """The signs of the b that minimises |s - Hb|^2 + 2 U n N0 |b|^2_inf, by Douglas-Rachford.
+    """Precode with SQUID, the squared-infinity-norm Douglas-Rachford splitting.
 
-    b has n entries: one for each antenna and, with a grid, for each sample of an OFDM symbol.
+    The method (Jacobsson et al., 2017) sends the signs of the vector b that minimises::
+
+        |s - H b|^2 + 2 U n N0 |b|_inf^2
+
+    Here n is the length of b, which is B, or N B for an OFDM symbol.
+
+    Args:
+        channels: H, `[K,U,B]`, or `[K,S,U,B]` with a grid.
+        symbols: s, `[K,L,U]`, or `[K,M,S,U]` with a grid.
+        noise_variance: N0 for a transmit power of 1.
+        iterations: The number of iterations of the splitting.
+        grid: An `OfdmGrid`, or None for a narrowband channel.
+
+    Returns:
+        The samples x at unit power, `[K,L,B]`, and C2PO's beta, `[K,L]`. With a grid their shapes
+        are `[K,M,N,B]` and `[K,M]`.
     """
     # The authors' OFDM simulator does not scale H, so channels like its own are left alone too.
     unit, noise = _at_unit_scale(channels, noise_variance, 0 if grid is None else _NEAR_UNIT_DB)
@@ -74,14 +89,40 @@ def squid_ofdm(
     grid: OfdmGrid,
     iterations: int = ITERATIONS,
 ) -> Precoded:
-    """`squid` under the name that it has for OFDM, where it leaves the guard band free."""
+    """Precode with SQUID-OFDM (Jacobsson et al., 2018), which is `squid` with a grid.
+
+    It places no constraint on the guard band.
+
+    Args:
+        channels: H, `[K,S,U,B]`.
+        symbols: s, `[K,M,S,U]`.
+        noise_variance: N0 for a transmit power of 1.
+        grid: An `OfdmGrid`.
+        iterations: The number of iterations of the splitting.
+
+    Returns:
+        The time samples x at unit power, `[K,M,N,B]`, and beta, `[K,M]`.
+    """
     return squid(channels, symbols, noise_variance, iterations, grid)
 
 
 def ide2(
     channels: NDArray, symbols: NDArray, noise_variance: float, iterations: int = ITERATIONS
 ) -> Precoded:
-    """Quantise a matched-filter correction of a damped average of the earlier results."""
+    """Precode with IDE2, the low-complexity iterative discrete estimation of Wang et al. (2018).
+
+    Each iteration corrects a damped average of the earlier results with a matched filter, and
+    quantises it. This implementation serves only narrowband channels.
+
+    Args:
+        channels: H, `[K,U,B]`.
+        symbols: s, `[K,L,U]`.
+        noise_variance: N0 for a transmit power of 1.
+        iterations: The number of iterations.
+
+    Returns:
+        The samples x at unit power, `[K,L,B]`, and C2PO's beta, `[K,L]`.
+    """
     unit, noise = _at_unit_scale(channels, noise_variance)
     _, users, antennas = unit.shape
     correction = unit.conj() / np.maximum(_energy(unit, axis=1), _TINY)
@@ -100,14 +141,38 @@ def ide2(
 def wiener(
     channels: NDArray, symbols: NDArray, noise_variance: float, grid: OfdmGrid | None = None
 ) -> Precoded:
-    """x = H^H (H H^H + U N0 I)^-1 s, at a mean power of 1 over symbols of unit energy."""
+    """Precode with the unquantised Wiener filter, which is the baseline "wf".
+
+    The factor c gives a mean power of 1 over symbols of unit energy::
+
+        x = c H^H (H H^H + U N0 I)^-1 s
+
+    Args:
+        channels: H, `[K,U,B]`, or `[K,S,U,B]` with a grid.
+        symbols: s, `[K,L,U]`, or `[K,M,S,U]` with a grid.
+        noise_variance: N0 for a transmit power of 1.
+        grid: An `OfdmGrid`, or None for a narrowband channel.
+
+    Returns:
+        The samples x and the gains beta, shaped as by `squid`.
+    """
     return _with_beta(grid, channels, symbols, _filtered(grid, channels, symbols, noise_variance))
 
 
 def wiener_one_bit(
     channels: NDArray, symbols: NDArray, noise_variance: float, grid: OfdmGrid | None = None
 ) -> Precoded:
-    """The signs of `wiener`."""
+    """Send the signs of the output of `wiener`, which is the baseline "wf-1bit".
+
+    Args:
+        channels: H, `[K,U,B]`, or `[K,S,U,B]` with a grid.
+        symbols: s, `[K,L,U]`, or `[K,M,S,U]` with a grid.
+        noise_variance: N0 for a transmit power of 1.
+        grid: An `OfdmGrid`, or None for a narrowband channel.
+
+    Returns:
+        The samples x and the gains beta, shaped as by `squid`.
+    """
     x = _quantize(_filtered(grid, channels, symbols, noise_variance))
     return _with_beta(grid, channels, symbols, x)
 

@@ -60,15 +60,30 @@ class ArrayPrecoder:
 
 
 class BatchPrecoder(ArrayPrecoder):
-    """Precodes arrays, with the GIL released. Results equal those of the `precoder` block.
+    """Precode NumPy arrays for a narrowband channel, with the C++ kernel.
 
-    `parameters` is a shipped name, a file's path or a `Parameters`. `power` is P, linear.
-    `faults` counts the vectors so far whose channel or symbols were unusable. A pickled copy
-    goes on counting by itself.
+    For each channel H and symbol vector s, the precoder chooses the antennas' samples x and a gain
+    beta such that the users' scaled signal is close to their symbols::
 
-    `arithmetic` is "float" or, for C2PO and held gain, "fixed", which is faster and gives the same
-    bits on every processor. "fixed:BITS" shortens its words to at most so many bits, and
-    "fixed:H,X,E" sets those of the channel, of x and of the error.
+        beta * H x ~ s,    x[b] = (+-1 +-j) * sqrt(P / (2 B)) for a 1-bit precoder
+
+    The results equal those of the `precoder` block. The kernel releases the GIL, and the object can
+    be pickled for worker processes.
+
+    Args:
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        parameters: The algorithm and its values, as a shipped set's name, a file's path or a
+            `Parameters`. A set that was trained for another size gives a warning.
+        power: The transmit power P, linear, summed over the antennas.
+        threads: The number of threads, from 1 to 256. The result does not depend on it.
+        arithmetic: "float", or "fixed" for C2PO and held gain. Fixed point is faster, and gives the
+            same bits on every processor. `"fixed:BITS"` shortens its words to at most that many
+            bits, and `"fixed:H,X,E"` sets the word lengths of the channel, x and the error.
+
+    Attributes:
+        faults: The number of vectors so far whose channel or symbols were unusable. A pickled copy
+            goes on counting by itself.
     """
 
     arithmetic = FLOAT  # of a copy that an earlier release pickled
@@ -103,10 +118,19 @@ class BatchPrecoder(ArrayPrecoder):
         symbols: ArrayLike,
         out: tuple[ComplexArray, ComplexArray] | None = None,
     ) -> tuple[ComplexArray, ComplexArray]:
-        """Channels [K,U,B] and L symbol vectors for each, [K,L,U] -> x [K,L,B] and beta [K,L].
+        """Precode L symbol vectors for each of K channels.
 
-        The users' `beta * (H @ x)` approximates the symbols. Passing an earlier result as `out`
-        saves allocating a new one.
+        Args:
+            channels: H, `[K,U,B]`, at any scale.
+            symbols: s, `[K,L,U]`, of unit mean energy.
+            out: An earlier result `(x, beta)` to overwrite, which saves allocating new arrays.
+
+        Returns:
+            The samples x, `[K,L,B]`, and the gains beta, `[K,L]`. Both are 0 where the channel or
+            the symbol vector is zero or not finite.
+
+        Raises:
+            ValueError: A shape is wrong, or `out` does not fit or overlaps another argument.
         """
         matrices = as_complex("channels", channels)
         vectors = as_complex("symbols", symbols)

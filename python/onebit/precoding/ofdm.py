@@ -12,11 +12,26 @@ _FFT_COST = 8  # of an antenna's transforms, counted as so many more users
 
 
 class OfdmPrecoder(ArrayPrecoder):
-    """Precodes OFDM symbols, with the GIL released. Results equal those of `ofdm_precoder`.
+    """Precode NumPy arrays of OFDM symbols for a multipath channel, with the C++ kernel.
 
-    `grid` is an `OfdmGrid` or a name such as "lte-5mhz". `parameters` is a set for OFDM, "zf",
-    "zf-1bit", "mrt" or "mrt-1bit". `power` is P, linear, in each time sample. `faults` counts the
-    OFDM symbols so far whose channel or symbols were unusable.
+    The precoder chooses each antenna's time samples x, and one gain beta for the whole band, such
+    that on every occupied subcarrier k::
+
+        beta * H[k] fft(x, norm="ortho")[grid.bins[k]] ~ s[k]
+
+    The results equal those of the `ofdm_precoder` block, without the cyclic prefix. The kernel
+    releases the GIL.
+
+    Args:
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        grid: An `OfdmGrid`, or a name such as "lte-5mhz".
+        parameters: A parameter set for OFDM, or "zf", "zf-1bit", "mrt" or "mrt-1bit".
+        power: The transmit power P of a time sample, linear, summed over the antennas.
+        threads: The number of threads, from 1 to 256. The result does not depend on it.
+
+    Attributes:
+        faults: The number of OFDM symbols so far whose channel or symbols were unusable.
     """
 
     def __init__(
@@ -49,11 +64,19 @@ class OfdmPrecoder(ArrayPrecoder):
         symbols: ArrayLike,
         out: tuple[ComplexArray, ComplexArray] | None = None,
     ) -> tuple[ComplexArray, ComplexArray]:
-        """Channels [K,S,U,B] and M OFDM symbols for each, [K,M,S,U] -> x [K,M,N,B] and beta [K].
+        """Precode M OFDM symbols for each of K channels.
 
-        x has no prefix. On each subcarrier, the users' `beta * H @ fft(x, norm="ortho")`
-        approximates the symbols. Beta is 0 for a channel over which nothing could be sent. Passing
-        an earlier result as `out` saves allocating a new one.
+        Args:
+            channels: H on each subcarrier, `[K,S,U,B]`.
+            symbols: s, `[K,M,S,U]`, of unit mean energy.
+            out: An earlier result `(x, beta)` to overwrite, which saves allocating new arrays.
+
+        Returns:
+            The time samples x without their prefix, `[K,M,N,B]`, and the gains beta, `[K]`. Beta is
+            0 for a channel over which nothing could be sent.
+
+        Raises:
+            ValueError: A shape is wrong, or `out` does not fit or overlaps another argument.
         """
         responses = as_complex("channels", channels)
         values = as_complex("symbols", symbols)

@@ -16,7 +16,20 @@ class _UnknownName(FileNotFoundError, ValueError):
 
 
 class Parameters:
-    """A checked, immutable parameter set, made from the fields of a parameter file."""
+    """A parameter set, which names a precoding algorithm and holds its values.
+
+    The set is checked when it is made, and cannot change afterwards. `load` gives a shipped set or
+    reads a file. To change a value, make a new set from the fields of an old one::
+
+        Parameters({**old.to_dict(), "clip": 0.9})
+
+    Args:
+        fields: The fields of a parameter file. Values may be NumPy arrays or PyTorch tensors.
+        name: What error messages and reports call the set.
+
+    Raises:
+        ValueError: A field is missing or invalid.
+    """
 
     def __init__(self, fields: Mapping[str, Any], name: str = "parameters") -> None:
         if not isinstance(fields, Mapping):
@@ -37,7 +50,16 @@ class Parameters:
 
     @classmethod
     def load(cls, source: "ParameterSource") -> "Parameters":
-        """The shipped set of that name, or else the file at that path."""
+        """Return a shipped set, or read a parameter file.
+
+        Args:
+            source: A shipped set's name or a file's path. A shipped name wins over a file of the
+                same name, so write "./zf" for the file. A `Parameters` is returned as it is.
+
+        Raises:
+            FileNotFoundError: There is no such set or file.
+            ValueError: The file is not a valid parameter file.
+        """
         if isinstance(source, Parameters):
             return source
         loaded = cls.__new__(cls)
@@ -53,7 +75,14 @@ class Parameters:
         return loaded
 
     def save(self, path: PathLike) -> None:
-        """Write the set as a parameter file, atomically."""
+        """Write the set as a parameter file, which appears whole or not at all.
+
+        Args:
+            path: The JSON file to write.
+
+        Raises:
+            ValueError: The file would exceed 1 MiB, and so could not be loaded again.
+        """
         text = _layout(self._fields) + "\n"
         if len(text) > _native.MAX_PARAMETER_FILE_BYTES:
             raise ValueError(
@@ -63,22 +92,22 @@ class Parameters:
         write_text(path, text)
 
     def to_dict(self) -> dict[str, Any]:
-        """A copy of every field, also those that the precoder does not use."""
+        """Return a copy of every field, including those that the precoder does not use."""
         return json.loads(self._checked.json())
 
     @property
     def name(self) -> str:
-        """The name or path that the set was loaded from."""
+        """The name or path from which the set was loaded, or the name that it was given."""
         return self._checked.name()
 
     @property
     def algorithm(self) -> str:
-        """One of "c2po", "c3po", "held-gain", "held-gain-ofdm", "zf" and "mrt"."""
+        """The algorithm, one of "c2po", "c3po", "held-gain", "held-gain-ofdm", "zf" and "mrt"."""
         return self._fields["algorithm"]
 
     @property
     def iterations(self) -> int:
-        """0 for a linear precoder."""
+        """The number of iterations, which is 0 for a linear precoder."""
         if self.algorithm in ("zf", "mrt"):
             return 0
         steps = self._fields["tau"]
@@ -86,15 +115,17 @@ class Parameters:
 
     @property
     def users(self) -> int | None:
-        """What the set was trained for, if it says; likewise `antennas` and `modulation`."""
+        """The number of users that the set was trained for, or None if it does not say."""
         return int(self._trained_for.get("users") or 0) or None
 
     @property
     def antennas(self) -> int | None:
+        """The number of antennas that the set was trained for, or None if it does not say."""
         return int(self._trained_for.get("antennas") or 0) or None
 
     @property
     def modulation(self) -> str | None:
+        """The modulation that the set was trained for, or None if it does not say."""
         return self._trained_for.get("modulation")
 
     def __eq__(self, other: object) -> bool:
@@ -127,7 +158,7 @@ def check_waveform(parameters: Parameters, grid: object) -> Parameters:
 
 
 def shipped_parameters() -> list[str]:
-    """The names of the shipped sets."""
+    """Return the names of the parameter sets that come with the module."""
     return _native.parameters.shipped_names()
 
 

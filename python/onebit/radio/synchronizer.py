@@ -18,11 +18,17 @@ MAX_CARRIER_OFFSET = _native.MAX_CARRIER_OFFSET  # cycles per symbol
 
 
 class Frames(NamedTuple):
-    """Frames in the order of their arrival."""
+    """A named tuple of received frames, in the order of their arrival.
 
-    positions: NDArray[np.float64]  # [count]: the input sample at which the first pilot peaks
-    symbols: NDArray[np.complex64]  # [count, data slots], at unit gain
-    variances: NDArray[np.float32]  # [count, 1]: of the noise on those
+    Attributes:
+        positions: The input sample at which each frame's first pilot peaks, `[frames]`.
+        symbols: The data symbols at unit gain, `[frames,data slots]`.
+        variances: The variance of the noise on each frame's symbols, `[frames,1]`.
+    """
+
+    positions: NDArray[np.float64]
+    symbols: NDArray[np.complex64]
+    variances: NDArray[np.float32]
 
 
 class Track(NamedTuple):
@@ -38,11 +44,15 @@ class BaseSynchronizer:
     _native: synchronizer | ofdm_synchronizer
 
     def push(self, samples: ArrayLike) -> Frames:
-        """Take more samples, and return the frames that they confirm. NaN counts as 0."""
+        """Take more samples, and return the `Frames` that they confirm.
+
+        Args:
+            samples: The radio's next samples, in a one-dimensional array. NaN counts as 0.
+        """
         return Frames(*self._native.push(np.asarray(samples, np.complex64)))
 
     def flush(self) -> Frames:
-        """Return the whole frames that silence would confirm if it came now.
+        """Return the whole `Frames` that would be confirmed if silence followed now.
 
         The stream may go on afterwards, even in the middle of a frame, and no frame comes twice.
         """
@@ -64,11 +74,20 @@ class BaseSynchronizer:
 
 
 class Synchronizer(BaseSynchronizer):
-    """Find, follow and equalise the frames of `pilot_inserter` in pulse-shaped samples.
+    """Find, track and equalise one user's narrowband frames, as `radio_receiver` does.
 
-    It searches until frames prove themselves, follows them, and searches again from the last good
-    frame when they stop. A strong frame comes out as soon as its pulses are in; weak ones wait for
-    later samples, or for `flush`. The result of `push` does not depend on how the samples are cut.
+    It searches the pulse-shaped samples until it is sure of the frames of `pilot_inserter`, and
+    then tracks them. When they stop, it searches again from the last good frame. A strong frame is
+    returned as soon as its pulses have arrived, while weak ones wait for later samples or for
+    `flush`. The result of `push` does not depend on how the samples are cut.
+
+    Args:
+        user: The user's index at the base station, from 0.
+        modulation: The modulation, such as "16qam".
+        frame_length: The time slots in a frame, including pilots, from 16 to 512.
+        pilots: The pilot slots in a frame, of which there must be at least 4.
+        pulse: The transmitter's pulse, as `radio.pulse.Pulse(samples_per_symbol, rolloff)`. It
+            needs at least 2 samples per symbol.
     """
 
     _native: synchronizer
@@ -95,5 +114,5 @@ class Synchronizer(BaseSynchronizer):
         self._native = synchronizer(bits, length, known, rate, taps)
 
     def finish(self) -> Frames:
-        """Return the remaining whole frames of a stream that has ended."""
+        """Return the remaining whole `Frames` of a stream that has ended."""
         return Frames(*self._native.finish())

@@ -17,12 +17,27 @@ MAX_HISTORY_ENTRIES = 1 << 27  # 1 GiB
 
 
 class imperfect_estimate(SyncBlock):
-    """What a base station knows of H: the matrix of `delay` items ago, plus a Gaussian error.
+    """Turn the true channel into noisy or outdated channel state information (CSI).
 
-    In and out: `users * antennas` entries, user by user; tags keep their offsets. The error is
-    `error_db` above each user's mean power (-20 is 1%), or absent if that is None. The first
-    matrix stands in for those before the start. With an OFDM `grid`, items are [subcarriers, users,
-    antennas], and the mean power is that of the whole band.
+    Connect the estimate to the precoder, and the true channel to the downlink. With a complex
+    Gaussian error E, item i is::
+
+        estimate[i] = H[max(i - delay, 0)] + E[i]
+
+    Inputs:
+        0: The channel H, `[U,B]`, or `[S,U,B]` with a grid.
+
+    Outputs:
+        0: The estimate, in the same shape. Tags keep their offsets.
+
+    Args:
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        error_db: The power of the error relative to each user's mean channel power, in dB, so that
+            -20 is 1%. With a grid the mean is over the whole band. None adds no error.
+        delay: The age of the estimate, in items.
+        seed: The same seed gives the same errors.
+        grid: An OFDM grid, or None for narrowband channels.
     """
 
     def __init__(
@@ -47,11 +62,15 @@ class imperfect_estimate(SyncBlock):
         super().__init__("imperfect_estimate", [item], [item])
 
     def error_db(self) -> float | None:
-        """The error's power over each user's mean power, in dB."""
+        """Return the relative power of the error in dB, or None if there is no error."""
         return self._error_db
 
     def set_error_db(self, error_db: float | None) -> None:
-        """Set the error's level; safe while the flowgraph runs."""
+        """Change the power of the error, also while the flowgraph runs.
+
+        Args:
+            error_db: The relative power in dB, or None for no error.
+        """
         self._error_db = check_error_db(error_db)
 
     def check_settings(self, streams: Streams) -> Settings:

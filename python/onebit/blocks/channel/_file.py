@@ -8,13 +8,26 @@ from ._sources import source_block
 
 
 class channel_file_source(source_block):
-    """The channels in any file that `read_channels` reads; large ones are streamed.
+    """Stream the channels of any file that `read_channels` can read, in the file's order.
 
-    Out: H, `users * antennas` entries, user by user. Drops come in the file's order, and again from
-    the start if `repeat`. Where the file holds more users, `seed` picks those of each item.
-    `split` is "all", or the "training", "validation" or "evaluation" part that the commands use.
-    With an OFDM `grid`, the file must hold paths or subcarriers: H is [subcarriers, users,
-    antennas], and an optional second output has the impulse response.
+    Large .npy, HDF5 and raw files are read piece by piece.
+
+    Outputs:
+        0: The channel H, `[U,B]`, or `[S,U,B]` with a grid.
+        1 (optional, only with a grid): Its impulse response, as from `rayleigh_source`.
+
+    Args:
+        path: The file.
+        users: The number of users, U. If the file holds more, each item takes a random choice.
+        antennas: The number of antennas, B, which must be the file's.
+        seed: The same seed chooses the same users.
+        normalize: "user", "drop" or "none", as for `generate_channels`.
+        variable: The array to read, as for `read_channels`.
+        axes: The array's axes, as for `read_channels`.
+        split: "all", or the "training", "validation" or "evaluation" part that the commands use.
+        repeat: Whether to start again at the end of the file. Otherwise the stream ends there.
+        grid: An OFDM grid, or None for narrowband channels. With a grid, the file must hold its
+            subcarriers, or paths with their delays.
     """
 
     def __init__(

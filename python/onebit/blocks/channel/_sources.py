@@ -84,11 +84,22 @@ class _WidebandReader(StreamReader):
 
 
 class rayleigh_source(source_block):
-    """Independent Rayleigh channels with entries of unit variance.
+    """Stream independent Rayleigh-fading channels, whose entries have unit variance.
 
-    Out: H, `users * antennas` entries, user by user: the matrices of `generate_channels`.
-    With an OFDM `grid`, a delay line of `taps` (4) equally strong taps, one sample apart: H is
-    [subcarriers, users, antennas], and an optional second output has the impulse response.
+    The matrices are those that `generate_channels` draws from the same seed.
+
+    Outputs:
+        0: The channel H, `[U,B]`, or `[S,U,B]` with a grid.
+        1 (optional, only with a grid): The same channel's impulse response for `ofdm_channel`,
+            `[N,U,B]`. Its first `N // 8` taps come before delay 0.
+
+    Args:
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        seed: The same seed gives the same channels.
+        grid: An OFDM grid, or None for narrowband channels.
+        taps: With a grid, the number of equally strong taps, which lie one sample apart. None means
+            4.
     """
 
     def __init__(
@@ -105,12 +116,23 @@ class rayleigh_source(source_block):
 
 
 class quadriga_source(source_block):
-    """Channels of a shipped scenario or a QuaDRiGa .conf file, from the built-in emulator.
+    """Stream channels from the built-in emulator of QuaDRiGa's geometry-based model.
 
-    Out: H, `users * antennas` entries, user by user: the matrices of `generate_channels`, whose
-    arguments these are. Each item is a new drop or, with `speed_mps`, `interval_s` seconds on.
-    With an OFDM `grid`, H is [subcarriers, users, antennas], and an optional second output has the
-    impulse response.
+    The matrices are those that `generate_channels` draws from the same seed. Each item is a new
+    channel realisation or, with `speed_mps`, the same one `interval_s` seconds later.
+
+    Outputs:
+        0: The channel H, `[U,B]`, or `[S,U,B]` with a grid.
+        1 (optional, only with a grid): Its impulse response, as from `rayleigh_source`.
+
+    Args:
+        scenario: A shipped scenario such as "berlin-uma-nlos", or the path of a .conf file.
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        seed: The same seed gives the same channels.
+        normalize: "user", "drop" or "none", as for `generate_channels`.
+        grid: An OFDM grid, or None for narrowband channels.
+        **geometry: The arguments of `channels.geometry.Geometry`.
     """
 
     def __init__(

@@ -50,11 +50,15 @@ class Air(GeneralBlock):
         self.add_message_input("power_db", self._on_power_db)
 
     def power_db(self) -> float:
-        """P/N0 in dB."""
+        """Return P/N0 in dB."""
         return self._power_db
 
     def set_power_db(self, power_db: float) -> None:
-        """Set P/N0 in dB by changing the noise; safe while the flowgraph runs."""
+        """Change P/N0 by changing the noise, also while the flowgraph runs.
+
+        Args:
+            power_db: P/N0 in dB, from -300 to 300.
+        """
         self._power_db = check_number("power_db", power_db, -MAX_POWER_DB, MAX_POWER_DB)
 
     def _on_power_db(self, message: Any) -> None:

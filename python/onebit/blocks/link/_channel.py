@@ -10,11 +10,27 @@ from ._air import Air
 
 
 class downlink_channel(Air):
-    """y = Hx + n, with n of variance N0 = transmit_power / 10^(power_db / 10) at each user.
+    """Emulate the narrowband downlink from the antennas to the users.
 
-    In 0: x, `antennas` samples. In 1: H, `users * antennas` entries, user by user, one item per
-    `symbols_per_channel` items of x. Out: y, `users` samples, with the tags of x.
-    A number sent to the message port "power_db" acts like `set_power_db`.
+    Each user's noise n is complex Gaussian, with variance N0::
+
+        y = H x + n,    N0 = transmit_power / 10^(power_db / 10)
+
+    Inputs:
+        0: The samples x, `[B]`.
+        1: The channel H, `[U,B]`, with one item for every `symbols_per_channel` items of x.
+        power_db (message): A number, which acts like `set_power_db`.
+
+    Outputs:
+        0: The received samples y, `[U]`, with the tags of x.
+
+    Args:
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        power_db: P/N0 in dB.
+        symbols_per_channel: The length of the coherence block in items, as at the precoder.
+        seed: The same seed gives the same noise.
+        transmit_power: The precoder's power P, linear.
     """
 
     def __init__(

@@ -15,12 +15,25 @@ from ..base import GeneralBlock, ports, vector
 
 
 class error_meter(GeneralBlock):
-    """Count BER, SER and EVM, per user and overall. Every method is safe while it runs.
+    """Measure the bit error rate (BER), symbol error rate (SER) and error vector magnitude (EVM).
 
-    In 0: the symbols sent. In 1: the symbols received, at unit gain; `users` of each per item.
-    Out (optional): the share of wrong bits in each item, with the tags of the received symbols.
-    Any message to the port "reset" clears the counts. With `print_results`, they are printed
-    whenever the flowgraph stops.
+    The block counts for each user and for all together. Its methods may be called while the
+    flowgraph runs. The symbols s have unit mean energy, so for received symbols z::
+
+        EVM = sqrt(mean(|z - s|^2))
+
+    Inputs:
+        0: The symbols that were sent, `[U]`.
+        1: The symbols that were received, at unit gain, `[U]`.
+        reset (message): Any message clears the counts.
+
+    Outputs:
+        0 (optional): The share of wrong bits in each item, as a float, with the tags of input 1.
+
+    Args:
+        users: The number of users, U.
+        modulation: The modulation, such as "16qam".
+        print_results: Whether to print the three results whenever the flowgraph stops.
     """
 
     def __init__(self, users: int, modulation: str, *, print_results: bool = False) -> None:
@@ -34,28 +47,32 @@ class error_meter(GeneralBlock):
         self.add_message_input("reset", lambda _: self.reset())
 
     def reset(self) -> None:
-        """Start counting afresh."""
+        """Clear the counts."""
         with self._mutex:
             self._counts = ErrorCounts.zero(self._users, self._modulation)
 
     def results(self) -> dict[str, Any]:
-        """ber, ser, evm, bits, bit_errors, symbols and symbol_errors; under "per_user", a list of
-        the same for each user; and vectors. EVM is the RMS error over the RMS symbol, which is 1.
+        """Return all the rates and counts so far.
+
+        Returns:
+            A dict of "ber", "ser", "evm", "bits", "bit_errors", "symbols" and "symbol_errors" over
+            all users. It also has "per_user", a list of such a dict for each user, and "vectors",
+            the number of items. The rates are 0 before the first item.
         """
         counts = self._counts
         per_user = [counts.summary(slice(user, user + 1)) for user in range(self._users)]
         return {**counts.summary(), "vectors": counts.vectors, "per_user": per_user}
 
     def ber(self) -> float:
-        """The bit error rate of all users so far."""
+        """Return the bit error rate of all users so far."""
         return self._counts.summary()["ber"]
 
     def ser(self) -> float:
-        """The symbol error rate of all users so far."""
+        """Return the symbol error rate of all users so far."""
         return self._counts.summary()["ser"]
 
     def evm(self) -> float:
-        """The RMS error vector magnitude of all users so far, as a fraction."""
+        """Return the RMS error vector magnitude of all users so far, as a fraction."""
         return self._counts.summary()["evm"]
 
     def check_settings(self, streams: Streams) -> Settings:

@@ -13,15 +13,31 @@ from ._air import Air
 
 
 class ofdm_channel(Air):
-    """Convolve the antennas' samples with a multipath channel in time, and add noise.
+    """Emulate the wideband downlink by convolving the antennas' samples with a multipath channel.
 
-    In 0: x, `antennas` samples. In 1: an impulse response [fft_size, users, antennas], as a channel
-    source's second output gives it, for each frame of `symbols_per_channel` OFDM symbols.
-    Out: y, `users` samples, with the tags of x; a path of delay 0 keeps each item's offset.
+    Echoes cross the boundaries of OFDM symbols and frames, so a cyclic prefix that is too short
+    does harm. They do not cross the end of a burst, because silence follows it. The noise is white
+    and complex Gaussian, and its variance in each sample is::
 
-    Echoes cross the boundaries of symbols and frames, but not a burst's end, as silence follows.
-    `power_db` is `transmit_power` over the noise in the occupied band. A number sent to the message
-    port "power_db" acts like `set_power_db`.
+        (N / S) * transmit_power / 10^(power_db / 10)
+
+    Inputs:
+        0: One time sample x, `[B]`.
+        1: An impulse response `[N,U,B]` for each frame, from a channel source's second output.
+        power_db (message): A number, which acts like `set_power_db`.
+
+    Outputs:
+        0: The received samples y, `[U]`, with the tags of x. A path of delay 0 keeps each item's
+            offset.
+
+    Args:
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        grid: An `OfdmGrid`, or a name such as "lte-5mhz".
+        power_db: The whole transmitted power over the noise in the occupied band, in dB.
+        symbols_per_channel: The length of a frame in OFDM symbols, as at the precoder.
+        seed: The same seed gives the same noise.
+        transmit_power: The precoder's power P, linear.
     """
 
     _grid: OfdmGrid

@@ -37,13 +37,26 @@ def ofdm_layout(
 
 
 class ofdm_framer(Framer):
-    """Put data vectors and pilots on the subcarriers of frames of `frame_length` OFDM symbols.
+    """Put data and known QPSK pilots on the subcarriers of OFDM symbols, for `ofdm_precoder`.
 
-    In: `users` data symbols. Out: one OFDM symbol, [subcarriers, users]. Each frame has `pilots`
-    known vectors, by default on a quarter of its first symbol; with 0 the block only groups.
-    A burst is padded to whole frames, as by `pilot_inserter`, and the stream's end fills up the
-    present symbol. Tags land on their data's symbol, except that those which open or end a burst
-    go to its first or last symbol.
+    A burst is padded to whole frames, as by `pilot_inserter`, while the end of the stream fills up
+    only the present OFDM symbol. Tags land on the OFDM symbol of their data, except that those
+    which open or end a burst go to its first or last symbol.
+
+    Inputs:
+        0: The data symbols of one subcarrier, `[U]`.
+
+    Outputs:
+        0: One OFDM symbol, `[S,U]`.
+
+    Args:
+        users: The number of users, U.
+        grid: An `OfdmGrid`, or a name such as "lte-5mhz".
+        frame_length: The OFDM symbols in a frame.
+        pilots: The pilot vectors in a frame. None means a quarter of the first OFDM symbol's
+            subcarriers, or more on a very small grid. With 0 the block only groups the data.
+        length_tag_key: The key of a tag that counts a burst's input items. "packet_len" always
+            counts as such a tag.
     """
 
     def __init__(
@@ -70,15 +83,30 @@ class ofdm_framer(Framer):
 class ofdm_receiver(FrameReceiver):
     """Demodulate the frames of `ofdm_framer` from the users' time samples.
 
-    In 0: y, one sample for each of the users `first_user` to `first_user + users - 1`; the stream
-    starts with a frame's first prefix. Each user estimates one gain and one timing offset for each
-    frame, blindly if `pilots` is 0. In 1 (optional): the precoder's beta, which then replaces both.
-    Out 0: the data at unit gain, padding included. Out 1 (optional): bits. Out 2 (optional): soft
-    bits. Tags land on the first data vector of their OFDM symbol, and tx_eob on its last. Length
-    tags, rx_time and rx_rate are made true of the output.
+    The block drops the cyclic prefix and takes the FFT. In each frame it then estimates one complex
+    gain and one timing offset for each user. Tags land on the first data item of their OFDM symbol,
+    and "tx_eob" on the last. Length tags, "rx_time" and "rx_rate" are corrected to fit the output.
 
-    The FFT window starts `advance` samples before the prefix ends, so paths may be that much early,
-    or late by the rest of the prefix. The default is a quarter of the prefix, but at most 2.
+    Inputs:
+        0: One time sample y, `[users]`, starting with the first prefix of a frame.
+        1 (optional): The precoder's beta. It replaces both estimates, which makes the receiver
+            genie-aided.
+
+    Outputs:
+        0: The data symbols of one subcarrier at unit gain, `[users]`, including any padding.
+        1 (optional): Their bits, as from `demodulator`.
+        2 (optional): Their LLRs, as from `demodulator`.
+
+    Args:
+        users: The number of users that this block receives.
+        modulation: The modulation, such as "16qam".
+        grid: An `OfdmGrid`, or a name such as "lte-5mhz".
+        frame_length: The OFDM symbols in a frame, as at the `ofdm_framer`.
+        pilots: The pilot vectors in a frame, as at the `ofdm_framer`. With 0 the estimate is blind.
+        first_user: The index at the base station of this block's first user, from 0.
+        advance: How many samples before the end of the prefix the FFT window starts. Paths may be
+            that much early, or late by the rest of the prefix. None means a quarter of the prefix,
+            but at most 2.
     """
 
     def __init__(

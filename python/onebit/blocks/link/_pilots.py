@@ -12,11 +12,25 @@ from ._frames import Frame, FrameReceiver, framed
 
 
 class pilot_inserter(Framer):
-    """Open every frame of `frame_length` slots with `pilots` known symbol vectors.
+    """Open every frame with known QPSK symbols, from which each user estimates its gain.
 
-    In: `users` data symbols. Out: the frames. A burst, which ends at tx_eob or where a length tag
-    says, is padded to whole frames; "packet_len" and `length_tag_key` are length tags. Tags stay
-    on their symbols, except that those which open or end a burst go to its first or last slot.
+    The block goes before the precoder, whose `symbols_per_channel` must be a multiple of the
+    frame's length. A burst, which ends at "tx_eob" or where a length tag says, is padded to whole
+    frames. Tags stay on their symbols, except that those which open or end a burst go to its first
+    or last slot.
+
+    Inputs:
+        0: The data symbols, `[U]`.
+
+    Outputs:
+        0: The frames' symbols, `[U]`, with the pilots first.
+
+    Args:
+        users: The number of users, U.
+        frame_length: The time slots in a frame, including pilots.
+        pilots: The pilot slots in a frame, which must leave at least one slot for data.
+        length_tag_key: The key of a tag that counts a burst's input items. "packet_len" always
+            counts as such a tag.
     """
 
     def __init__(
@@ -40,11 +54,26 @@ class pilot_inserter(Framer):
 class pilot_receiver(FrameReceiver):
     """Demodulate the frames of `pilot_inserter` from the received samples alone.
 
-    In: y, one sample for each of the users `first_user` to `first_user + users - 1`; the stream
-    starts with a frame, and the gain holds for each frame. `pilots=0` estimates the gain blindly.
-    Out 0: the data symbols at unit gain. Out 1 (optional): bits. Out 2 (optional): soft bits.
-    Tags stay on their symbols; those on pilots move to the frame's first data symbol. Length
-    tags, rx_time and rx_rate are made true of the output.
+    In each frame, the block estimates each user's complex gain from the pilots, refines it with
+    soft decisions, and estimates the noise. The gain must hold for the whole frame, as it does with
+    the held-gain precoder. Tags stay on their symbols, and those on pilots move to the frame's
+    first data symbol. Length tags, "rx_time" and "rx_rate" are corrected to fit the output.
+
+    Inputs:
+        0: The received samples y, `[users]`, starting with the first slot of a frame.
+
+    Outputs:
+        0: The data symbols at unit gain, `[users]`.
+        1 (optional): Their bits, as from `demodulator`.
+        2 (optional): Their LLRs, as from `demodulator`.
+
+    Args:
+        users: The number of users that this block receives.
+        modulation: The modulation, such as "16qam".
+        frame_length: The time slots in a frame, as at the `pilot_inserter`.
+        pilots: The pilot slots in a frame, as at the `pilot_inserter`. With 0 the gain is estimated
+            blindly, and its phase must be near zero.
+        first_user: The index at the base station of this block's first user, from 0.
     """
 
     def __init__(

@@ -15,8 +15,18 @@ from ..base import GeneralBlock, SyncBlock, ports, vector
 class symbol_mapper(SyncBlock):
     """Map each user's bits to a Gray-labelled symbol of unit mean energy.
 
-    In: bytes holding 0 or 1, `users * bits_per_symbol` per item, user by user, most significant
-    first; or, if `packed`, one label per user. Out: `users` symbols.
+    Inputs:
+        0: Bytes of 0 or 1, `[U,bits per symbol]`, with the most significant bit first. A value out
+            of range ends the flowgraph with a `ValueError`.
+
+    Outputs:
+        0: The symbols, `[U]`.
+
+    Args:
+        users: The number of users, U.
+        modulation: The modulation, such as "16qam".
+        packed: If true, the input is instead one byte for each user, which holds the symbol's
+            label.
     """
 
     def __init__(self, users: int, modulation: str, *, packed: bool = False) -> None:
@@ -44,11 +54,27 @@ class symbol_mapper(SyncBlock):
 
 
 class demodulator(GeneralBlock):
-    """Scale the users' samples by beta and demodulate them.
+    """Demodulate as the genie-aided receiver does, which is told the precoder's beta.
 
-    In 0: y, `users` samples. In 1 (optional): beta, which is 1 if left unconnected.
-    Out 0: beta * y. Out 1 (optional): bits. Out 2 (optional): soft bits, ln P(1)/P(0).
-    Soft bits assume noise of variance |beta|^2 * noise_variance + distortion on beta * y.
+    A real user cannot know beta, and needs `pilot_receiver` instead. The soft bits assume Gaussian
+    noise on `beta * y`, whose variance is::
+
+        |beta|^2 * noise_variance + distortion
+
+    Inputs:
+        0: The received samples y, `[U]`. Their tags pass to every output.
+        1 (optional): The gain beta, which is 1 if this input is unconnected.
+
+    Outputs:
+        0: The symbols `beta * y`, `[U]`.
+        1 (optional): Their bits as bytes of 0 or 1, `[U,bits per symbol]`.
+        2 (optional): The LLRs `ln P(1)/P(0)` of the same bits. Output 1 must be connected too.
+
+    Args:
+        users: The number of users, U.
+        modulation: The modulation, such as "16qam".
+        noise_variance: N0, the variance of the noise on y. It affects only the soft bits.
+        distortion: The precoder's mean squared error on `beta * y`. It affects only the soft bits.
     """
 
     def __init__(
@@ -62,11 +88,19 @@ class demodulator(GeneralBlock):
         super().__init__("demodulator", inputs, decision_ports(users, self._modulation))
 
     def set_noise_variance(self, noise_variance: float) -> None:
-        """Set N0, the variance of the noise on y."""
+        """Change the noise level that the soft bits assume.
+
+        Args:
+            noise_variance: N0, the variance of the noise on y.
+        """
         self._noise_variance = check_number("noise_variance", noise_variance, 0, 1e30)
 
     def set_distortion(self, distortion: float) -> None:
-        """Set the precoder's mean squared error on beta * y."""
+        """Change the distortion that the soft bits assume.
+
+        Args:
+            distortion: The precoder's mean squared error on `beta * y`.
+        """
         self._distortion = check_number("distortion", distortion, 0, 1e30)
 
     def check_settings(self, streams: Streams) -> Settings:

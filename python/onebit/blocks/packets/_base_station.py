@@ -33,19 +33,46 @@ _log = logging.getLogger("gnuradio.onebit")
 
 
 class base_station(gr.hier_block2):
-    """Send each user's PDUs, from the message ports "pdu0", "pdu1", ..., to its `user_terminal`.
+    """Send each user's packets to its `user_terminal`.
 
-    `csi` says where the channel comes from:
-      "uplink"    In: what the antennas hear of the terminals' pilots. One block of them in every
-                  `uplink_period` samples is used, as by `channel_estimator`.
-      "messages"  The port "channel", or `set_channel`. There is no stream input.
-      "stream"    In: one estimate for each frame that is sent, as `precoder` takes it.
-    A user's packets wait until its channel is known. Out: the antennas' samples. They and the
-    uplink are vectors, or with `vector=False` one stream for each antenna.
+    This hierarchical block queues, codes and frames the packets, precodes all users together, and
+    gives the antennas' samples. A user's packets wait until its channel is known. By default the
+    block sends a burst whenever packets are waiting.
 
-    It sends a burst while packets wait, or without a pause if `continuous`. With `burst_frames` it
-    instead answers each estimate of the uplink or stream with one burst of so many frames.
-    `parameters` is a set or a Python function, by default the nearest shipped fast held-gain set.
+    Inputs:
+        0: With `csi="uplink"`, what the antennas receive of the terminals' pilots, `[B]`. With
+            `csi="stream"`, one channel for each frame that is sent, as the precoder block takes it.
+            With `csi="messages"` there is no stream input.
+        pdu0, pdu1, ... (message): Each user's packets, as PDUs of 1 to 1500 bytes.
+        channel (message): With `csi="messages"`, the channel as a c32vector or a PDU.
+        calibration (message): With `csi="uplink"`, the factors of `set_calibration`.
+
+    Outputs:
+        0: The antennas' samples, `[B]`.
+
+    Args:
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        modulation: The modulation, such as "16qam".
+        code: The code rate "1/2", "2/3", "3/4" or "5/6", or "none".
+        grid: An OFDM grid, or None for a narrowband link.
+        csi: Where the channel state information comes from, which is "uplink", "messages" or
+            "stream".
+        parameters: A parameter set, or a function as for `python_precoder`. None means the shipped
+            fast held-gain set that is nearest to the link's size and modulation.
+        queue_packets: The length of each user's queue. A packet that finds it full is dropped.
+        continuous: Whether to send filler between packets, so that the terminals keep their lock.
+        burst_frames: If given, the block answers each channel from the uplink or the stream with
+            one burst of this many frames, as in time-division duplexing.
+        samples_per_symbol: The oversampling of a narrowband link. It is ignored with a grid.
+        peak: The largest magnitude of the samples, from 0 to 1.
+        vector: If false, the output and the uplink have a stream for each antenna, not one of
+            vectors.
+        threads: The number of threads of the C++ precoder.
+        uplink_period: The samples from one channel estimate to the next. None chooses a period that
+            can be computed in real time, or with `burst_frames` uses every block of pilots.
+        calibration: The reciprocity calibration, as for `channel_estimator`.
+        min_snr_db: The least SNR in dB of an accepted estimate, as for `channel_estimator`.
     """
 
     def __init__(
@@ -138,7 +165,15 @@ class base_station(gr.hier_block2):
                 self.msg_connect((self._estimator, "channel"), csi_inlet.port)
 
     def send(self, user: int, packet: bytes) -> bool:
-        """Queue a packet as its PDU would, from any thread. False means that the queue was full."""
+        """Queue a packet, as a PDU on the user's port would. Any thread may call this.
+
+        Args:
+            user: The user's index, from 0.
+            packet: The packet's content, of 1 to 1500 bytes.
+
+        Returns:
+            False if the queue was full and the packet was dropped, and otherwise True.
+        """
         try:
             content = memoryview(packet).tobytes()
         except TypeError:
@@ -146,11 +181,23 @@ class base_station(gr.hier_block2):
         return self._queues.put(user, content)
 
     def packet_counts(self, user: int) -> PacketCounts:
-        """How many of a user's packets are `queued`, `sent`, `overflowed` and `refused`."""
+        """Report what has become of one user's packets.
+
+        Args:
+            user: The user's index, from 0.
+
+        Returns:
+            A named tuple of the packets that are `queued` now, were `sent`, `overflowed` the queue,
+            or were `refused` because their message held no packet of a valid size.
+        """
         return self._queues.counts(user)
 
     def set_channel(self, channel: ArrayLike) -> None:
-        """Precode for H [users, antennas], or [subcarriers, users, antennas], from now on."""
+        """Precode for this channel from now on. The block must have `csi="messages"`.
+
+        Args:
+            channel: H, `[U,B]`, or `[S,U,B]` with a grid. Its entries must be finite.
+        """
         self._require_csi("messages", "set_channel")
         entries = np.asarray(channel, np.complex64)
         if entries.shape != self._shape:
@@ -160,13 +207,21 @@ class base_station(gr.hier_block2):
         self._take_channel(pmt.init_c32vector(entries.size, entries.ravel().tolist()))
 
     def set_calibration(self, calibration: ArrayLike | None) -> None:
-        """As at `channel_estimator`, and like a message to the port "calibration"."""
+        """Change the reciprocity calibration. The block must have `csi="uplink"`.
+
+        Args:
+            calibration: The factors, as for `channel_estimator`, or None for no calibration.
+        """
         self._require_csi("uplink", "set_calibration")
         assert self._estimator is not None
         self._estimator.set_calibration(calibration)
 
     def set_peak(self, peak: float) -> None:
-        """Set the samples' largest magnitude, from 0 to 1."""
+        """Change the level of the output, also while the flowgraph runs.
+
+        Args:
+            peak: The largest magnitude of the samples, from 0 to 1.
+        """
         self._transmitter.set_peak(peak)
 
     def _require_csi(self, csi: str, method: str) -> None:

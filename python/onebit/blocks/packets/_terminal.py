@@ -16,12 +16,28 @@ from ._decoder import PacketDecoder
 
 
 class user_terminal(gr.hier_block2):
-    """Receive the packets that a `base_station` of `users` users sends to user `user`.
+    """Receive one user's packets from a `base_station`.
 
-    In: a radio's samples. The message port "pdu" gives each intact packet, with "user" and
-    "sequence" in its metadata. The port "quality" gives `link_quality()` four times a second.
-    Out 0 (optional): the uplink pilots, without end. Out 1 (optional): the equalised symbols.
-    `sample_rate` only turns the CFO into hertz. A `grid` has its own rate, and no pulses.
+    This hierarchical block finds the timing and the carrier by itself, and gives a packet either
+    intact or not at all. Its settings must agree with those of the base station.
+
+    Inputs:
+        0: One radio's samples, at any scale.
+
+    Outputs:
+        0 (optional): This user's uplink pilots, repeated without end, for its radio to send.
+        1 (optional): The equalised data symbols.
+        pdu (message): Each intact packet, with "user" and "sequence" in its metadata.
+        quality (message): The result of `link_quality`, four times a second.
+
+    Args:
+        user: This user's index at the base station, from 0.
+        users: The number of users that the base station serves.
+        modulation: The modulation, such as "16qam".
+        grid: An OFDM grid, or None for a narrowband link.
+        samples_per_symbol: The oversampling of a narrowband link, from 2 to 32.
+        sample_rate: The sample rate of a narrowband link in Hz, which serves only to report the
+            carrier frequency offset in Hz. A grid has its own rate.
     """
 
     def __init__(
@@ -59,10 +75,13 @@ class user_terminal(gr.hier_block2):
             self.msg_connect((decoder, name), (self, name))
 
     def link_quality(self) -> dict[str, Any]:
-        """`locked`, `snr_db`, `cfo_hz`, `clock_ppm`, `packets_good`, `packets_bad`, `packets_lost`.
+        """Report the receiver's state and its packet counts.
 
-        A bad packet was found, but failed its CRC. Lost are all those, bad or never found, whose
-        sequence numbers are missing between good ones.
+        Returns:
+            A dict. "locked", "snr_db" and "clock_ppm" are as at `radio_receiver`, and "cfo_hz" is
+            the carrier frequency offset in Hz. "packets_good" counts the intact packets, and
+            "packets_bad" those that were found but damaged. "packets_lost" counts the sequence
+            numbers that are missing between good packets, including those of bad ones.
         """
         return self._quality()
 

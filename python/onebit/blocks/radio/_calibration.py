@@ -25,9 +25,18 @@ def _probe_settings(probes: Probes) -> dict[str, Any]:
 
 
 class calibration_probe_source(SyncBlock):
-    """Repeat the probes for `calibration_meter`, in which the antennas take turns.
+    """Repeat the probes for `calibration_meter`, which the antennas send in turn.
 
-    Out: `antennas` samples of magnitude 1 at most, and one more with `reference`.
+    Outputs:
+        0: One sample for each radio, `[B]`, or `[B+1]` with `reference`. The magnitude is at most
+            1.
+
+    Args:
+        antennas: The number of antennas, B.
+        repeats: The periods of 128 samples that are averaged in each antenna's turn, at least 2.
+        reference: Whether one more radio on the array's clock takes part, as the last entry. It is
+            needed only if the antennas do not hear each other.
+        grid: An OFDM grid whose subcarriers the probes must cover, or None for narrowband.
     """
 
     def __init__(
@@ -51,12 +60,24 @@ class calibration_probe_source(SyncBlock):
 
 
 class calibration_meter(GeneralBlock):
-    """Measure each antenna's transmit gain over its receive gain, for `channel_estimator`.
+    """Measure the reciprocity calibration, each antenna's transmit gain over its receive gain.
 
-    In: what the antennas hear of `calibration_probe_source`, at any delay. With `reference`, a
-    last entry is one more radio on the array's clock. Whenever two measurements in a row agree,
-    and every factor is `min_snr_db` above its error, the factors go out as a PDU on the message
-    port "calibration": [antenna], or [subcarrier, antenna] with a `grid`.
+    The uplink and the downlink pass through different radio chains, so `channel_estimator` needs
+    these factors. They are sent whenever two measurements in a row agree and are accurate enough.
+
+    Inputs:
+        0: What the radios receive of `calibration_probe_source`, at any delay. The shape is `[B]`,
+            or `[B+1]` with `reference`.
+
+    Outputs:
+        calibration (message): The factors as a PDU, `[B]`, or `[S,B]` with a grid.
+
+    Args:
+        antennas: The number of antennas, B.
+        repeats: The periods in each antenna's turn, as at `calibration_probe_source`.
+        reference: Whether the last entry is a reference radio, as at `calibration_probe_source`.
+        grid: An OFDM grid, or None for a narrowband link.
+        min_snr_db: By how many dB every factor must exceed its error.
     """
 
     def __init__(
@@ -78,11 +99,11 @@ class calibration_meter(GeneralBlock):
         self.message_port_register_out(_PORT)
 
     def factors(self) -> NDArray[np.complex64] | None:
-        """The last good factors, or None before the first."""
+        """Return the last good factors, `[B]` or `[S,B]`, or None before the first."""
         return None if self._factors is None else self._factors.copy()
 
     def failure(self) -> str | None:
-        """Why the latest measurement gave no factors, or None if it gave some."""
+        """Return why the latest measurement gave no factors, or None if it gave some."""
         return self._failure
 
     def check_settings(self, streams: Streams) -> Settings:

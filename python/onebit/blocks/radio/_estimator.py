@@ -29,9 +29,19 @@ def _pilot_settings(pilots: UplinkPilots) -> dict[str, Any]:
 
 
 class uplink_pilot_source(gr.hier_block2, Agreeing):
-    """Repeat the uplink pilot of user `user` out of `users`, or by default all as vectors.
+    """Repeat the users' uplink pilots, from which `channel_estimator` learns the channel.
 
-    `pilots` is "tones" or "spread"; an OFDM `grid` implies spread pilots at its sample rate.
+    Outputs:
+        0: The pilots of all users, `[U]`, or of one. Their magnitude is at most 1.
+
+    Args:
+        users: The number of users that the base station serves, U.
+        pilot_length: The period of the pilots in samples. None means 64 for tones, or 2 U above 64
+            users, and 512 or more for spread pilots.
+        user: The index of the one user to send, from 0, or None for all.
+        pilots: "tones" are cheap to estimate, but only their order tells the users apart. "spread"
+            pilots identify their user despite a carrier frequency offset.
+        grid: An OFDM grid, which implies spread pilots at its sample rate, or None for narrowband.
     """
 
     def __init__(
@@ -54,14 +64,33 @@ class uplink_pilot_source(gr.hier_block2, Agreeing):
 
 
 class channel_estimator(GeneralBlock):
-    """Estimate the downlink channel from what the array hears of `uplink_pilot_source`.
+    """Estimate the downlink channel, by reciprocity, from the pilots of `uplink_pilot_source`.
 
-    In: `antennas` samples. The first `pilot_length` items of every `period` (by default, all) are
-    pilots. Each such block gives H, [user, antenna] or with a `grid` [subcarrier, user, antenna],
-    as a PDU on the message port "channel" and as an item on the optional output. A user who is not
-    heard has a zero row. `calibration`, which the message port of that name also sets, multiplies
-    each antenna's column. A block that is spoilt, or in which some user is less than `min_snr_db`
-    above the error, is refused: it gives the last good estimate (at first 0) and no message.
+    Each block of pilots gives one estimate, in which a user who is not heard has a row of zeros. A
+    block that is corrupted or too weak is refused. It sends no message, and the output repeats the
+    last good estimate, or 0 before the first.
+
+    Inputs:
+        0: What the antennas receive, `[B]`.
+        calibration (message): New factors as a c32vector or a PDU, such as those of
+            `calibration_meter`.
+
+    Outputs:
+        0 (optional): The estimate of H, `[U,B]`, or `[S,U,B]` with a grid, once in each period.
+        channel (message): The same estimate as a PDU, for the precoder's message port.
+
+    Args:
+        users: The number of users, U.
+        antennas: The number of antennas, B.
+        pilot_length: The samples in a block of pilots, as at `uplink_pilot_source`.
+        period: The samples from one estimate to the next, of which the first `pilot_length` are
+            used. None uses every sample.
+        calibration: Each antenna's complex transmit gain over its receive gain, which multiplies
+            its column of H. The shape is `[B]`, or with a grid also `[S,B]`. None means all ones.
+        min_snr_db: A block is refused if any user's estimate is less than this many dB above its
+            error. None sets no such limit.
+        pilots: "tones" or "spread", as at `uplink_pilot_source`.
+        grid: An OFDM grid, or None for a narrowband link.
     """
 
     def __init__(
@@ -100,16 +129,24 @@ class channel_estimator(GeneralBlock):
         self.add_message_input("calibration", self._on_calibration)
 
     def set_calibration(self, calibration: ArrayLike | None) -> None:
-        """Set each antenna's transmit gain over its receive gain; safe while the flowgraph runs."""
+        """Change the reciprocity calibration, also while the flowgraph runs.
+
+        Args:
+            calibration: The factors, `[B]` or with a grid also `[S,B]`, or None for all ones.
+        """
         subcarriers = self._pilots.grid.subcarriers if self._pilots.grid else None
         self._calibration = check_calibration(calibration, self._antennas, subcarriers)
 
     def carrier_offsets(self) -> NDArray[np.float64]:
-        """Each user's CFO in the last good estimate, in cycles per sample; NaN if not heard."""
+        """Return each user's carrier frequency offset in the last good estimate.
+
+        Returns:
+            The offsets in cycles per sample, `[U]`, with NaN for a user who was not heard.
+        """
         return self._cfo.copy()
 
     def refused_blocks(self) -> int:
-        """How many blocks of pilots have given no estimate."""
+        """Return the number of blocks of pilots that gave no estimate."""
         return self._refused
 
     def check_settings(self, streams: Streams) -> Settings:

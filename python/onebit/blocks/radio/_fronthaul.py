@@ -15,11 +15,21 @@ _MUTE = pmt.intern("onebit_mute")
 
 
 class fronthaul_pack(SyncBlock):
-    """Keep `bits` for each antenna of x: 2, its signs, or 3, its phase, as C3PO needs.
+    """Pack the precoder's output into 2 or 3 bits for each antenna, for a fronthaul link.
 
-    In: `antennas` samples. Out: those bits, in whole bytes. Bits cannot say "silent", so the tag
-    "onebit_mute" (true or false) marks where vectors that are zero or not finite begin and end.
-    Other tags stay on their items. With 2 bits, C3PO's output is an error.
+    The bits cannot express silence, so the tag "onebit_mute" (true or false) marks where vectors
+    that are zero or not finite begin and end. Other tags stay on their items.
+
+    Inputs:
+        0: The samples x before any pulse shaping, `[B]`.
+
+    Outputs:
+        0: The antennas' bits in order, from the most significant, in `ceil(B * bits / 8)` bytes.
+
+    Args:
+        antennas: The number of antennas, B.
+        bits: 2 keeps the signs of I and Q. 3 keeps one of eight phases, as C3PO needs. With 2,
+            C3PO's output ends the flowgraph with a `ValueError`.
     """
 
     def __init__(self, antennas: int, *, bits: int = 2) -> None:
@@ -55,7 +65,19 @@ class fronthaul_pack(SyncBlock):
 
 
 class fronthaul_unpack(SyncBlock):
-    """Restore the x that `fronthaul_pack` packed, at total power `power`. Tags stay."""
+    """Restore the samples that `fronthaul_pack` packed.
+
+    Inputs:
+        0: The bytes of `fronthaul_pack`.
+
+    Outputs:
+        0: The samples x, `[B]`. Tags stay on their items.
+
+    Args:
+        antennas: The number of antennas, B.
+        power: The power P of the restored samples, linear, summed over the antennas.
+        bits: The bits for each antenna, 2 or 3, as at `fronthaul_pack`.
+    """
 
     def __init__(self, antennas: int, power: float = 1.0, *, bits: int = 2) -> None:
         self._antennas = check_integer("antennas", antennas, 1, MAX_ANTENNAS)

@@ -34,17 +34,35 @@ _RX_BURST_END = pmt.intern("rx_eob")
 
 
 class radio_receiver(GeneralBlock):
-    """Find user `user`'s frames in samples of unknown delay, gain, phase, carrier and clock.
+    """Find one user's frames in a radio's samples, and demodulate them.
 
-    The frames are those of `pilot_inserter` and `radio_transmitter`, or with a `grid` those of
-    `ofdm_framer`, for which `samples_per_symbol` and `rolloff` do not count. None takes the
-    waveform's default for `frame_length` and `pilots`.
+    The delay, gain, phase, carrier frequency offset (CFO) and sample-clock error may all be
+    unknown. The frames are those of `pilot_inserter` and `radio_transmitter`, or with a grid those
+    of `ofdm_framer`. The data should be scrambled, because data that repeats in every frame can
+    pass for pilots.
 
-    In: samples. Out 0: the data symbols at unit gain, in whole frames, and nothing while there
-    are none. Out 1 (optional): bits. Out 2 (optional): soft bits. The tag "onebit_frame" opens
-    each frame, with the input sample at which its first pilot peaked, or its first prefix began.
-    Input tags move to the first frame that starts after them; of several with one key, only the
-    last. rx_time and rx_rate are made true of the output, and tx_ and length tags are dropped.
+    The tag "onebit_frame" opens each frame, and holds the input sample at which its first pilot
+    peaked, or its first prefix began. Input tags move to the first frame that starts after them,
+    and of several with one key only the last is kept. "rx_time" and "rx_rate" are corrected to fit
+    the output, while length tags and those that begin with `tx_` are dropped.
+
+    Inputs:
+        0: The radio's samples, at any scale.
+
+    Outputs:
+        0: The data symbols at unit gain, in whole frames. Nothing comes while there are no frames.
+        1 (optional): Their bits, as from `demodulator`.
+        2 (optional): Their LLRs, as from `demodulator`.
+
+    Args:
+        user: This user's index at the base station, from 0.
+        modulation: The modulation, such as "16qam".
+        frame_length: The length of a frame, in 16 to 512 time slots or in OFDM symbols. None means
+            the default of `pilot_inserter` or `ofdm_framer`.
+        pilots: The pilots in a frame, with the same default. A narrowband frame needs at least 4.
+        samples_per_symbol: The transmitter's oversampling, from 2 to 32. It is ignored with a grid.
+        rolloff: The transmitter's excess bandwidth. It is ignored with a grid.
+        grid: An OFDM grid, or None for a narrowband link.
     """
 
     _waiting: Frames  # found, and awaiting room in the outputs
@@ -84,26 +102,29 @@ class radio_receiver(GeneralBlock):
         self.set_output_multiple(self._least_room)
 
     def locked(self) -> bool:
-        """Whether the latest samples that it has decided on held this user's frames."""
+        """Return whether the latest samples that were decided on held this user's frames."""
         return self._locked
 
     def frames(self) -> int:
-        """How many frames it has found."""
+        """Return the number of frames found so far."""
         return self._frames
 
     def snr_db(self) -> float:
-        """Es/N0 of the last 16 frames, with distortion counted as noise. NaN before the first."""
+        """Return Es/N0 in dB over the last 16 frames, or NaN before the first.
+
+        The precoder's distortion counts as noise.
+        """
         variances = tuple(self._variances)
         if not variances:
             return math.nan
         return -10 * math.log10(max(float(np.mean(variances)), 1e-30))
 
     def carrier_offset(self) -> float:
-        """The latest estimate, in cycles per symbol, or with a grid in subcarriers."""
+        """Return the latest CFO estimate, in cycles per symbol, or with a grid in subcarriers."""
         return self._synchronizer.last_track.carrier_offset
 
     def clock_ppm(self) -> float:
-        """The latest estimate of how fast the receiver's sample clock runs, in ppm."""
+        """Return by how many ppm the receiver's sample clock was last estimated to run fast."""
         return self._synchronizer.last_track.clock_error * 1e6
 
     def check_settings(self, streams: Streams) -> Settings:

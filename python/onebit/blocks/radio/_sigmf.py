@@ -27,11 +27,21 @@ _log = logging.getLogger("gnuradio.onebit")
 
 
 class sigmf_sink(SyncBlock):
-    """Record one stream per antenna, or with `vector` one of vectors, as multi-channel SigMF.
+    """Record the antennas' signals as one multi-channel SigMF recording.
 
-    The recording appears, whole, when the flowgraph stops. Every input's tags are kept, and the
-    first input's retunes become captures. `sample_rate` and `frequency` are in Hz; a frequency of 0
-    is left out.
+    The recording appears, whole, when the flowgraph stops. The tags of every input are kept, and
+    retunes on the first input become SigMF captures.
+
+    Inputs:
+        0 to B-1: One stream for each antenna, or with `vector` a single stream of `[B]`.
+
+    Args:
+        path: The recording's name, with or without .sigmf-meta or .sigmf-data.
+        antennas: The number of antennas, B.
+        sample_rate: The sample rate in Hz, for the metadata.
+        frequency: The centre frequency in Hz, for the metadata. 0 is left out.
+        description: Text for the metadata.
+        vector: Whether the input is one stream of vectors.
     """
 
     def __init__(
@@ -111,10 +121,22 @@ class sigmf_sink(SyncBlock):
 
 
 class sigmf_source(SyncBlock):
-    """Replay a SigMF recording: one stream per channel, or with `vector` one of vectors.
+    """Replay a multi-channel SigMF recording.
 
-    If `antennas` is given, the recording must have that many channels. The tags that `sigmf_sink`
-    kept return on their channels, and other programs' captures become rx_freq and rx_time.
+    The tags that `sigmf_sink` kept return on their channels. The captures of other programs'
+    recordings become tags such as "rx_freq" and "rx_time".
+
+    Outputs:
+        0 to B-1: One stream for each channel, or with `vector` a single stream of `[B]`.
+
+    Args:
+        path: The recording's .sigmf-meta or .sigmf-data file.
+        antennas: The number of channels B that the recording must have, or None to accept any.
+        repeat: Whether to start again at the end.
+        vector: Whether the output is one stream of vectors.
+
+    Raises:
+        ValueError: The recording is damaged, or has another number of channels.
     """
 
     def __init__(
@@ -137,11 +159,11 @@ class sigmf_source(SyncBlock):
         super().__init__("sigmf_source", None, antenna_ports(channels, vector))
 
     def antennas(self) -> int:
-        """The recording's number of channels."""
+        """Return the recording's number of channels."""
         return self._recording.channels
 
     def sample_rate(self) -> float | None:
-        """The recording's sample rate in Hz, if it states one."""
+        """Return the recording's sample rate in Hz, or None if it states none."""
         return self._recording.sample_rate
 
     def work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:

@@ -18,11 +18,24 @@ _TX_TIME = pmt.intern("tx_time")
 
 
 class burst_timer(GeneralBlock):
-    """Put tx_time on the first sample of each burst, and of a stream, that has none.
+    """Schedule each burst, so that all the radios of an array start to send it together.
 
-    Without it each radio of an array starts when its samples arrive, and no beam forms.
-    In and out: vectors of `antennas` samples, unchanged. `clock()` gives the radios' time in
-    seconds. A burst starts `lead_seconds` from now, or just after the one before if that is later.
+    Without a start time, each radio starts when its samples arrive, and no beam forms. The block
+    therefore puts the tag "tx_time" on the first sample of each burst, and of the stream, unless
+    there is one already.
+
+    Inputs:
+        0: The antennas' samples, `[B]`.
+
+    Outputs:
+        0: The same samples.
+
+    Args:
+        antennas: The number of antennas, B.
+        sample_rate: The radios' sample rate in Hz, which tells when a burst is over.
+        clock: A function without arguments that returns the radios' time in seconds.
+        lead_seconds: How far ahead a burst is scheduled. A burst never starts less than 1 ms after
+            the end of the one before.
     """
 
     def __init__(

@@ -22,13 +22,29 @@ _log = logging.getLogger("gnuradio.onebit")
 
 
 class radio_transmitter(GeneralBlock):
-    """Shape each antenna's samples into pulses whose magnitude never exceeds `peak`.
+    """Shape each antenna's samples into root-raised-cosine pulses, scaled for a radio.
 
-    In: x, `antennas` samples of total power `power`. Out: one stream per antenna, or with
-    `vector` a single stream of vectors. Tags go to the first sample of their symbol's pulse, on
-    every output. At a burst's end the pulses die out; tx_eob marks its last sample, and a length
-    tag ("packet_len" or `length_tag_key`) counts all its samples. For OFDM, give
-    `samples_per_symbol=1`.
+    The magnitude of the output never exceeds `peak`. Tags go to the first sample of their symbol's
+    pulse, on every output. At the end of a burst the pulses die out, "tx_eob" marks the last
+    sample, and a length tag counts all the samples.
+
+    Inputs:
+        0: The precoder's samples x, `[B]`.
+
+    Outputs:
+        0 to B-1: One stream for each antenna, or with `vector` a single stream of `[B]`.
+
+    Args:
+        antennas: The number of antennas, B.
+        samples_per_symbol: The oversampling, from 1 to 32. With 1, which OFDM needs, the samples
+            are only scaled.
+        rolloff: The excess bandwidth of the pulse, from 0.2 to 1.
+        peak: The largest magnitude of the output, from 0 to 1.
+        power: The precoder's power P, linear. For an unquantised precoder, state more, such as 16
+            P, to leave room for its peaks.
+        vector: Whether the output is one stream of vectors.
+        length_tag_key: The key of a tag that counts a burst's input items. "packet_len" always
+            counts as such a tag.
     """
 
     def __init__(
@@ -58,11 +74,15 @@ class radio_transmitter(GeneralBlock):
         self.set_relative_rate(self._rate, 1)
 
     def set_peak(self, peak: float) -> None:
-        """Set the largest magnitude, from 0 (silence) to 1; safe while the flowgraph runs."""
+        """Change the level of the output, also while the flowgraph runs.
+
+        Args:
+            peak: The largest magnitude, from 0 (silence) to 1.
+        """
         self._peak = check_number("peak", peak, 0, 1)
 
     def clipped(self) -> int:
-        """How many samples were limited to `peak`. None are, if x is 1-bit at the stated power."""
+        """Return how many samples had to be limited, which is 0 for 1-bit x at the stated power."""
         return self._clipped
 
     def check_settings(self, streams: Streams) -> Settings:
