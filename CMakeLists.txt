@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.22...4.1)
+cmake_minimum_required(VERSION 3.22)
 
 file(STRINGS pyproject.toml version_line REGEX "^version = ")
 string(REGEX MATCH "[0-9.]+" version "${version_line}")
@@ -13,8 +13,13 @@ set(ONEBIT_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or th
 include(cmake/Compiler.cmake)
 
 find_package(Threads REQUIRED)
-find_package(hwy 1.0 REQUIRED)
-find_package(Eigen3 3.3 REQUIRED NO_MODULE)
+find_package(hwy 1.0 QUIET)
+if(NOT hwy_FOUND)
+    message(FATAL_ERROR "The SIMD library Highway 1.0 or later was not found. Install libhwy-dev, "
+                        "or see docs/install.md if your distribution has none that is new enough.")
+endif()
+find_package(Iconv REQUIRED) # part of glibc, but in conda a library of its own
+find_package(Eigen3 REQUIRED NO_MODULE) # asking for a version would rule out either 3 or 5
 find_package(nlohmann_json 3.9 REQUIRED)
 
 include_directories(include)

@@ -22,3 +22,9 @@ if(NOT pybind11_FOUND) # distributions update pybind11 without rebuilding GNU Ra
     message(WARNING "GNU Radio was built with pybind11 '${gnuradio_pybind11}', but this is "
                     "${pybind11_VERSION}. If the import fails, run `onebit doctor`.")
 endif()
+
+# Modules share their types only if pybind11 gave them the same ABI tag. conda-forge's GNU Radio
+# blanks the compiler's part of that tag and Debian's does not, so we do as this one did.
+file(STRINGS ${Gnuradio_DIR}/GrPybind.cmake lines REGEX "^[^#]*PYBIND11_[A-Z_]+=\"")
+string(REGEX MATCHALL "PYBIND11_[A-Z_]+=\"[^\"]*\"" GNURADIO_PYBIND11_DEFINITIONS "${lines}")
+list(REMOVE_DUPLICATES GNURADIO_PYBIND11_DEFINITIONS)

@@ -2,7 +2,7 @@
 add_library(onebit_parameters OBJECT
     field_reader.cc held_gain_fields.cc parameters.cc text_file.cc)
 target_link_libraries(onebit_parameters
-    PRIVATE onebit_warnings nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
+    PRIVATE onebit_warnings nlohmann_json::nlohmann_json Iconv::Iconv ${CMAKE_DL_LIBS})
 if(ONEBIT_KERNEL_ONLY)
     target_compile_definitions(onebit_parameters PRIVATE ONEBIT_DATA_FROM_LIBRARY=".")
     return()

@@ -2,7 +2,8 @@ file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 Python_add_library(_native MODULE WITH_SOABI ${bindings})
 target_link_libraries(_native
     PRIVATE gnuradio-onebit onebit_bench onebit_dsp onebit_packets onebit_warnings pybind11::headers)
-target_compile_definitions(_native PRIVATE ONEBIT_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(_native PRIVATE
+    ONEBIT_VERSION="${PROJECT_VERSION}" ${GNURADIO_PYBIND11_DEFINITIONS})
 target_compile_options(_native PRIVATE -O1) # glue only; quicker to compile
 set_target_properties(_native PROPERTIES
     LIBRARY_OUTPUT_DIRECTORY ${ONEBIT_PACKAGE_DIR} BUILD_RPATH_USE_ORIGIN ON)

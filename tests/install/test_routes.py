@@ -6,6 +6,7 @@ import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from site import getsitepackages
 
 import numpy as np
 import pytest
@@ -16,6 +17,10 @@ BUILD = Path(onebit.__file__).parents[3]
 PYTHON = sys._base_executable  # GNU Radio's, without our venv
 SITE = "python{}.{}".format(*sys.version_info)
 SIMULATE = ["simulate", "--channel", "berlin-uma-los", "--vectors", "6400", "--json"]
+debian_only = pytest.mark.skipif(
+    not any("dist-packages" in folder for folder in getsitepackages()),
+    reason="GNU Radio's Python is not Debian's or Ubuntu's",
+)
 
 
 def call(*words, cwd="/", timeout=150, **variables):
@@ -51,6 +56,7 @@ def check_simulates(prefix):
     assert result["ber"] < 0.01
 
 
+@debian_only
 @pytest.mark.parametrize(
     ("prefix", "site"),
     [("usr", "lib/python3/dist-packages"), ("usr/local", f"lib/{SITE}/dist-packages")],
@@ -77,13 +83,15 @@ def test_a_users_prefix_runs_is_diagnosed_and_uninstalls(tmp_path):
 def test_a_cpp_flowgraph_builds_against_the_installed_package(tmp_path):
     install(tmp_path / "prefix")
     build = tmp_path / "build"
-    call("cmake", "-S", ROOT / "examples/cpp", "-B", build, CMAKE_PREFIX_PATH=tmp_path / "prefix")
+    prefixes = f"{tmp_path / 'prefix'}:{os.environ.get('CMAKE_PREFIX_PATH', '')}"
+    call("cmake", "-S", ROOT / "examples/cpp", "-B", build, CMAKE_PREFIX_PATH=prefixes)
     call("cmake", "--build", build)
     vectors, *_, evm = call(build / "precode").split()
     assert int(vectors) == 1000
     assert 0.01 < float(evm) < 0.25
 
 
+@debian_only
 def test_the_deb_holds_a_working_module(tmp_path):
     call("cpack", "-B", tmp_path, cwd=BUILD)
     (package,) = tmp_path.glob("gr-onebit_*.deb")

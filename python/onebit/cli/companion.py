@@ -2,13 +2,12 @@
 
 import argparse
 import os
-import shutil
 import sys
 from pathlib import Path
 from typing import NoReturn
 
 from ..precoding.parameters import shipped_folder
-from .doctor import blocks_folder
+from .doctor import blocks_folder, find_program
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> NoReturn:
     files = [_find_flowgraph(name) for name in args.flowgraphs]
-    companion = shutil.which("gnuradio-companion")
+    companion = find_program("gnuradio-companion")
     if companion is None:
         raise FileNotFoundError("gnuradio-companion is not on PATH")
     if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):

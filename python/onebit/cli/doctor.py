@@ -9,6 +9,7 @@ import argparse
 import importlib.machinery
 import importlib.util
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -20,18 +21,14 @@ from typing import NamedTuple
 _PACKAGE = Path(__file__).absolute().parent.parent  # not resolved: the build tree holds links
 _SITE = _PACKAGE.parent.parent
 _REQUIRED = ("scipy", "h5py", "matplotlib", "threadpoolctl", "tqdm")
-_OPTIONAL = {
-    "torch": "train",
-    "distributed": "cluster",
-    "sigmf": "formats",
-    "quadriga_lib": "formats",
-}
+_OPTIONAL = {"torch": "train", "distributed": "cluster"}
 
 _PRECODE = """
 from gnuradio import onebit
 onebit.BatchPrecoder(1, 2, "zf").precode([[[1, 1j]]], [[[1]]])
 print(onebit.simd_target(), "of", ", ".join(onebit.simd_targets()))
 """
+_GNURADIO_BINDINGS = "from gnuradio.gr import gr_python; print(gr_python.__file__)"
 _BLOCK_PATHS = """
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
@@ -71,6 +68,25 @@ def blocks_folder() -> Path:
     return inside if inside.is_dir() else _SITE.parents[2] / "share/gnuradio/grc/blocks"
 
 
+def find_program(name: str) -> str | None:
+    """One of GNU Radio's programs, if possible from the installation that this interpreter uses."""
+    own = Path(sys.base_prefix)
+    folders = [own / "bin"] if _is_conda(own) else []
+    folders += sorted(map(Path, os.get_exec_path()), key=lambda folder: _is_conda(folder.parent))
+    return shutil.which(name, path=os.pathsep.join(map(str, folders)))
+
+
+def _is_conda(prefix: Path) -> bool:
+    return os.path.isdir(prefix / "conda-meta")  # noqa: PTH112 (Path raises if it may not look)
+
+
+def _install_command(debian: str, conda: str) -> str:
+    if not _is_conda(Path(sys.base_prefix)):
+        return f"apt install {debian}"
+    program = Path(os.environ.get("CONDA_EXE") or os.environ.get("MAMBA_EXE") or "conda").name
+    return shlex.join([program, "install", "-p", sys.base_prefix, "-c", "conda-forge", conda])
+
+
 def _examine() -> Iterator[Finding]:
     for check in (_check_numpy, _check_interpreter, _check_module, _check_kernel):
         finding = check()
@@ -84,9 +100,10 @@ def _examine() -> Iterator[Finding]:
 def _ask(code: str, *python: str) -> _Answer:
     """Run `code` in `python` (an interpreter and its flags), by default ours with the package."""
     if not python:
-        python = (sys.executable, "-P")
+        python = (sys.executable,)
         if str(_SITE) not in sys.path:
             code = f"import sys; sys.path.insert(0, {str(_SITE)!r})\n{code}"
+    code = f"import sys; sys.path = list(filter(None, sys.path))\n{code}"  # not the working folder
     try:
         child = subprocess.run([*python, "-c", code], capture_output=True, text=True, timeout=60)
     except (OSError, subprocess.TimeoutExpired) as error:
@@ -98,7 +115,11 @@ def _ask(code: str, *python: str) -> _Answer:
 
 def _gnuradio_python() -> str:
     """The interpreter that GNU Radio's own programs name."""
-    grcc = shutil.which("grcc")
+    grcc = find_program("grcc")
+    # Conda has GNU Radio without grcc too, and its scripts may not name their interpreter.
+    for prefix in (Path(sys.base_prefix), Path(grcc or "/").parent.parent):
+        if any(prefix.glob("conda-meta/gnuradio-core-*")):
+            return str(prefix / "bin/python")
     first_line = Path(grcc).read_bytes().partition(b"\n")[0] if grcc else b""
     if not first_line.startswith(b"#!"):
         return "/usr/bin/python3"
@@ -126,7 +147,7 @@ def _check_interpreter() -> Finding:
         return Finding("ok", "interpreter", f"{sys.executable} imports GNU Radio {answer.text}")
     python, found = _gnuradio_python(), _ask("import gnuradio; print(gnuradio.__file__ or '')")
     if not _ask("from gnuradio import gr", python, "-I").worked:
-        cure = "install GNU Radio 3.10: apt install gnuradio"
+        cure = f"install GNU Radio 3.10: {_install_command('gnuradio', 'gnuradio')}"
     elif found.worked and found.text and not Path(found.text).with_name("gr").is_dir():
         cure = f"delete {found.text}, which hides GNU Radio"
     else:
@@ -143,16 +164,31 @@ def _check_module() -> Finding:
     if answer.worked:
         return Finding("ok", "module", f"gr-onebit {answer.text}, in {_PACKAGE}")
     suffixes = importlib.machinery.EXTENSION_SUFFIXES
-    if "unknown base type" in answer.text:
+    built = [path for suffix in suffixes if (path := _PACKAGE / f"_native{suffix}").exists()]
+    ours = _abi_tag(built[0]) if built else None
+    theirs = _abi_tag(Path(_ask(_GNURADIO_BINDINGS).text))
+    differ = ours and theirs and ours != theirs
+    if differ or "unknown base type" in answer.text:
+        tags = f" (the module's ABI tag is {ours}, but GNU Radio's is {theirs})" if differ else ""
         cure = (
-            "pybind11 mismatch: build again with GNU Radio's compiler and pybind11 "
-            "(`gnuradio-config-info --pybind`; Debian's pybind11-dev), not one from pip"
+            f"pybind11 mismatch{tags}: build again for this GNU Radio, with its compiler and its "
+            "pybind11 (`gnuradio-config-info --pybind`), not one from pip: "
+            + _install_command("pybind11-dev", "pybind11")
         )
-    elif not any((_PACKAGE / f"_native{suffix}").exists() for suffix in suffixes):
+    elif not built:
         cure = f"it was not built for this interpreter: build again for {_gnuradio_python()}"
     else:
         cure = "build and install it again; an upgrade of GNU Radio makes that necessary"
     return Finding("fault", "module", answer.text, cure)
+
+
+def _abi_tag(bindings: Path) -> str | None:
+    """The name under which compiled modules share their types. It must be the same for all."""
+    try:
+        found = re.search(rb"__pybind11_internals_(v\w+?)_*\0", bindings.read_bytes())
+    except OSError:
+        return None
+    return found[1].decode() if found else None
 
 
 def _check_kernel() -> Finding:
@@ -166,10 +202,15 @@ def _check_kernel() -> Finding:
 def _check_libraries() -> Iterator[Finding]:
     for name in _REQUIRED:
         if not (answer := _ask(f"import {name}")).worked:
-            yield Finding("fault", name, answer.text, f"apt install python3-{name}")
+            yield Finding("fault", name, answer.text, _install_command(f"python3-{name}", name))
     if "blas" not in _ask("import numpy, threadpoolctl as t; print(t.threadpool_info())").text:
         detail = "NumPy has no optimised one, so emulated links are slow"
-        yield Finding("warning", "BLAS", detail, "apt install libopenblas0-pthread")
+        yield Finding(
+            "warning",
+            "BLAS",
+            detail,
+            _install_command("libopenblas0-pthread", "libblas=*=*openblas"),
+        )
     absent = [
         f"{name} (extra '{extra}')"
         for name, extra in _OPTIONAL.items()
@@ -179,6 +220,10 @@ def _check_libraries() -> Iterator[Finding]:
 
 
 def _check_companion() -> Iterator[Finding]:
+    if find_program("gnuradio-companion") is None:
+        cure = _install_command("gnuradio", "gnuradio")
+        yield Finding("warning", "Companion", "it is not installed", cure)
+        return
     searched = _ask(_BLOCK_PATHS).text.splitlines()
     if any(any(Path(folder).rglob("onebit_precoder.block.yml")) for folder in searched):
         yield Finding("ok", "Companion", "the blocks are on its path")
@@ -191,7 +236,7 @@ def _check_companion() -> Iterator[Finding]:
             f"export GRC_BLOCKS_PATH={shlex.quote(str(blocks_folder()))}",
         )
     python = _gnuradio_python()
-    if not _ask("from gnuradio.onebit import precoder", python, "-P").worked:
+    if not _ask("from gnuradio.onebit import precoder", python).worked:
         yield Finding(
             "warning",
             "Companion",
