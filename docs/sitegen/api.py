@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
@@ -19,6 +20,7 @@ _PUBLIC_PACKAGES = ("onebit", "onebit.channels", "onebit.evaluation", "onebit.tr
 _SCHEDULER_HOOKS = {"check_settings", "forecast", "general_work", "on_start", "on_stop", "work"}
 _ENTRY = re.compile(r"^- `(onebit[\w.]*)\.(\w+)`(.*(?:\n  .*)*)", re.MULTILINE)
 _log = logging.getLogger(__name__)
+_full_names: dict[str, str] = {}  # of the entries, by their last part
 
 
 def _module(name: str) -> Any:
@@ -65,6 +67,8 @@ def _expand_page(app: Sphinx, docname: str, source: list[str]) -> None:
         return
     for name in _unlisted(source[0]):
         _log.warning("%s is public, but this page does not list it", name, location=docname)
+    for module, name, _ in _ENTRY.findall(source[0]):
+        _full_names[name] = f"gnuradio.{module}.{name}"
     source[0] = _ENTRY.sub(_directives, source[0])
 
 
@@ -94,6 +98,26 @@ def _check_docstring(
             _log.warning("%s %s %s", name, problem, ", ".join(sorted(names)), location=PAGE)
 
 
+def _link_names(
+    app: Sphinx, what: str, name: str, value: Any, options: Any, lines: list[str]
+) -> None:
+    """Link each `name` that has an entry, so that docstrings need no roles."""
+
+    def link(code: re.Match[str]) -> str:
+        target = _full_names.get(code[1].rpartition(".")[2], "")
+        return f":py:obj:`{code[1]} <{target}>`" if target.endswith(f".{code[1]}") else code[0]
+
+    lines[:] = [re.sub(r"`([^`]+)`", link, line) for line in lines]
+
+
+def _set_dashes(app: Sphinx, doctree: nodes.document) -> None:
+    """Sphinx puts " -- " after an argument's name, and counts on smartquotes, which are off."""
+    if app.env.docname == PAGE:
+        for text in list(doctree.findall(nodes.Text)):
+            if " -- " in text:
+                text.parent.replace(text, nodes.Text(text.replace(" -- ", " \N{EN DASH} ")))
+
+
 def _drop_native_self(
     app: Sphinx, what: str, name: str, value: Any, options: Any, signature: str | None, result: Any
 ) -> tuple[str, None] | None:
@@ -105,3 +129,5 @@ def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-signature", _drop_native_self)
     app.connect("source-read", _expand_page)
     app.connect("autodoc-process-docstring", _check_docstring, priority=600)  # after napoleon
+    app.connect("autodoc-process-docstring", _link_names, priority=700)
+    app.connect("doctree-read", _set_dashes)
