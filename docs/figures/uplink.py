@@ -1,4 +1,4 @@
-"""Print the table of docs/uplink.md. It takes a few minutes."""
+"""Print the table of docs/uplink.md, and the CPU time of an estimate. It takes a few minutes."""
 
 import sys
 import time
@@ -65,9 +65,9 @@ def row(kind: str, antennas: int, users: int, snr_db: float, weak_db: float, fau
                 max(air.wideband_errors_db(*pair, grid)[0] if grid else air.errors_db(*pair))
             )
     print(
-        f"| {kind} | {antennas}x{users} | {snr_db} dB | {weak_db} dB | {'yes' if faults else 'no'} "
-        f"| {drops - len(errors)} of {drops} | {np.median(errors):.0f} dB | {max(errors):.0f} dB "
-        f"| {1e3 * np.median(seconds):.0f} ms |",
+        f"| {kind} | {antennas}x{users} | {snr_db} dB | {-weak_db} dB "
+        f"| {'yes' if faults else 'no'} | {drops - len(errors)} of {drops} "
+        f"| {np.median(errors):.0f} dB | {max(errors):.0f} dB | {1e3 * np.median(seconds):.0f} ms |",
         flush=True,
     )
 
