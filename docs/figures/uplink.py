@@ -67,7 +67,8 @@ def row(kind: str, antennas: int, users: int, snr_db: float, weak_db: float, fau
     print(
         f"| {kind} | {antennas}x{users} | {snr_db} dB | {-weak_db} dB "
         f"| {'yes' if faults else 'no'} | {drops - len(errors)} of {drops} "
-        f"| {np.median(errors):.0f} dB | {max(errors):.0f} dB | {1e3 * np.median(seconds):.0f} ms |",
+        f"| {np.median(errors):.0f} dB | {max(errors):.0f} dB "
+        f"| {1e3 * np.median(seconds):.0f} ms |",
         flush=True,
     )
 
