@@ -1,4 +1,3 @@
-import contextlib
 import json
 import os
 import pickle
@@ -115,11 +114,11 @@ def test_a_set_survives_saving_and_pickling(tmp_path_factory, values, notes):
     assert made.to_dict()["tau"] == values
 
 
-def test_a_file_named_like_a_shipped_set_needs_a_path(tmp_path):
+def test_a_file_named_like_a_shipped_set_needs_a_path(tmp_path, monkeypatch):
     onebit.Parameters(FIELDS).save(tmp_path / "zf")
-    with contextlib.chdir(tmp_path):
-        assert onebit.Parameters.load("zf").algorithm == "zf"
-        assert onebit.Parameters.load("./zf").algorithm == "c2po"
+    monkeypatch.chdir(tmp_path)
+    assert onebit.Parameters.load("zf").algorithm == "zf"
+    assert onebit.Parameters.load("./zf").algorithm == "c2po"
 
 
 @pytest.mark.parametrize("name", onebit.shipped_parameters())

@@ -1,16 +1,27 @@
-"""Writing files whole or not at all, and with respect for their permissions."""
+"""Hashing files, and writing them whole or not at all, with respect for their permissions."""
 
 import contextlib
+import hashlib
 import os
 import secrets
 import stat
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 PathLike = str | os.PathLike[str]
 
 _ACCESS_LIST = "system.posix_acl_access"
+_HASHED_BYTES = 1 << 18  # at a time
+
+
+def hex_digest(file: BinaryIO, algorithm: str) -> str:
+    """The hash of the rest of an open file. `hashlib.file_digest` needs Python 3.11."""
+    digest = hashlib.new(algorithm)
+    while piece := file.read(_HASHED_BYTES):
+        digest.update(piece)
+    return digest.hexdigest()
 
 
 def check_writable(path: PathLike) -> Path:

@@ -112,6 +112,17 @@ find_ofdm_faults(const ofdm_grid& grid, const complex_array& channels, const com
         ofdm_batch_precoder(users, antennas, grid, linear_settings{}), channels, symbols, nullptr);
 }
 
+/// How many inputs and outputs of a running block are connected. GNU Radio's development branch
+/// does not bind `block_detail`.
+std::pair<int, int> connected_ports(const gr::basic_block_sptr& block)
+{
+    const gr::block_detail_sptr detail = gr::cast_to_block_sptr(block)->detail();
+    if (!detail) {
+        throw py::value_error("only a running block knows which of its ports are connected");
+    }
+    return { detail->ninputs(), detail->noutputs() };
+}
+
 /// The items left on an input whose writer has finished, or -1. Python blocks cannot see this.
 int items_until_end(const gr::basic_block_sptr& block, unsigned port)
 {
@@ -200,6 +211,7 @@ PYBIND11_MODULE(_native, module)
     bind_ofdm_link(module);
     bind_packets(module);
     bind_radio(module);
+    module.def("_connected_ports", &connected_ports);
     module.def("_items_until_end", &items_until_end, without_gil());
 
     module.attr("VERSION") = ONEBIT_VERSION;

@@ -17,7 +17,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .._native import _items_until_end
+from .._native import _connected_ports, _items_until_end
 from . import _supervision
 
 WORK_DONE = -1
@@ -146,6 +146,12 @@ class _Guarded(_supervision.Supervised):
         """Whether the `count` unconsumed items are the last that this input will ever bring."""
         return 0 <= _items_until_end(self.gateway.to_basic_block(), port) <= count
 
+    def _connected_inputs(self) -> int:
+        return _connected_ports(self.gateway.to_basic_block())[0]
+
+    def _connected_outputs(self) -> int:
+        return _connected_ports(self.gateway.to_basic_block())[1]
+
     # GNU Radio calls the four methods below; subclasses leave them alone.
 
     def start(self) -> bool:
@@ -179,7 +185,7 @@ class _Guarded(_supervision.Supervised):
     def _keep_buffer_sizes(self) -> None:
         # GNU Radio records each buffer's size as its maximum, and at the next start() a maximum
         # makes it ignore the minimum. One below the minimum is the user's own, and stays.
-        for port in range(self.gateway.detail().noutputs()):
+        for port in range(self._connected_outputs()):
             if self.gateway.max_output_buffer(port) >= self.gateway.min_output_buffer(port) > 0:
                 self.gateway.set_max_output_buffer(port, -1)
 
@@ -189,9 +195,14 @@ class _Guarded(_supervision.Supervised):
         except BaseException as error:
             self._failed = True
             _forget_locals(error)
-            error.add_note(f"Raised in the block {self.gateway.alias()}.")
+            _add_note(error, f"Raised in the block {self.gateway.alias()}.")
             _supervision.report_error(self, error)
             return fallback
+
+
+def _add_note(error: BaseException, note: str) -> None:
+    """As `add_note` does from Python 3.11 on. The tracebacks of 3.10 do not show notes."""
+    vars(error).setdefault("__notes__", []).append(note)
 
 
 def _forget_locals(error: BaseException | None) -> None:

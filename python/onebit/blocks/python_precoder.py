@@ -133,7 +133,7 @@ class python_precoder(GeneralBlock):
         gr.logger(self.alias()).error(f"ignoring a channel message, {problem}")
 
     def on_start(self) -> None:
-        self._channel_is_streamed = self.gateway.detail().ninputs() > 1
+        self._channel_is_streamed = self._connected_inputs() > 1
         self._gathered: list[NDArray] = []  # the symbols of an unfinished frame
         self._backlog = Backlog()  # of x and beta
         self._bursts = BurstReader(self)

@@ -187,5 +187,6 @@ def _describe(args: argparse.Namespace) -> None:
     for name, label in _MEASURE_LABELS.items():
         if name in report:
             digits = 2 if name.endswith("correlation") else 1
-            print(f"{label:32}" + "".join(f"{value:z9.{digits}f}" for value in report[name] or ()))
+            values = (round(float(v), digits) + 0.0 for v in report[name] or ())  # never -0.0
+            print(f"{label:32}" + "".join(f"{value:9.{digits}f}" for value in values))
     print(f"\nSaved {args.plot}" if args.plot else "\n--plot FILE saves the beam-space picture.")

@@ -10,7 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from .._utils.checks import check_integer, check_number
-from .._utils.files import PathLike
+from .._utils.files import PathLike, hex_digest
 from .._utils.user_code import own_modules
 from ..channels import ChannelSource
 from ..channels.files.source import FileSource
@@ -158,10 +158,10 @@ def _identity(experiment: Experiment, settings: dict[str, Any]) -> dict[str, Any
     source = experiment.link.source
     if isinstance(source, FileSource):
         with source.file.path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256")
+            digest = hex_digest(file, "sha256")
     else:  # any change to a model or its scenario shows in a drop
-        digest = hashlib.sha256(source.draw(1, 0).tobytes())
-    return settings | {"powers_db": experiment.powers_db, "channel_content": digest.hexdigest()}
+        digest = hashlib.sha256(source.draw(1, 0).tobytes()).hexdigest()
+    return settings | {"powers_db": experiment.powers_db, "channel_content": digest}
 
 
 def _measure(

@@ -1,4 +1,4 @@
-"""A whole link as separate processes, joined by gr-zeromq on 127.0.0.1.
+"""A whole link as separate processes, joined by ZeroMQ on 127.0.0.1.
 
     air --uplink pilots--> base station --antenna samples--> air --samples--> each user
 

@@ -6,13 +6,22 @@ import time
 from collections.abc import Sequence
 
 import numpy as np
+import zmq
 from gnuradio import gr, zeromq
 from numpy.typing import NDArray
 
 from ..blocks.base import GeneralBlock, SyncBlock, vector
 from .emulation import Air, Downlink, Uplink
 from .process import Parent
-from .settings import ANY_LOCAL_PORT, BURST_MARKER, PAUSE_MARKER, POLL_SECONDS, System, socket_block
+from .settings import (
+    ANY_LOCAL_PORT,
+    BURST_MARKER,
+    PAUSE_MARKER,
+    POLL_SECONDS,
+    QUEUED_MESSAGES,
+    System,
+    socket_block,
+)
 
 _BURSTS_AHEAD = 4  # of the uplink over the downlink; it bounds the base station's queues
 _WAIT_SECONDS = 1.0  # GNU Radio lets a source sleep after a call without output, so make few
@@ -94,13 +103,33 @@ class _DownlinkChannel(GeneralBlock):
             self._received = [np.concatenate([earlier, marker, rest]) for earlier, rest in heard]
 
 
+class _LosslessPublisher(SyncBlock):
+    """A PUB sink that waits for a slow subscriber, which gr-zeromq's can only from 3.10.5 on."""
+
+    def __init__(self) -> None:
+        self._socket = zmq.Context.instance().socket(zmq.PUB)
+        self._socket.setsockopt(zmq.XPUB_NODROP, 1)
+        self._socket.setsockopt(zmq.SNDHWM, QUEUED_MESSAGES)
+        self._socket.setsockopt(zmq.SNDTIMEO, round(POLL_SECONDS * 1000))
+        self._socket.setsockopt(zmq.LINGER, 0)
+        self._socket.bind(ANY_LOCAL_PORT)
+        super().__init__("publisher", [np.complex64], None)
+
+    def last_endpoint(self) -> str:
+        return self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def work(self, inputs: Sequence[NDArray], outputs: Sequence[NDArray]) -> int:
+        try:
+            self._socket.send(inputs[0].data)
+        except zmq.Again:
+            return 0
+        return len(inputs[0])
+
+
 def serve(parent: Parent) -> None:
     system, air = parent.receive()
     to_base = socket_block(zeromq.push_sink, system.antennas, ANY_LOCAL_PORT)
-    to_users = [
-        socket_block(zeromq.pub_sink, 1, ANY_LOCAL_PORT, drop_on_hwm=False)
-        for _ in range(system.users)
-    ]
+    to_users = [_LosslessPublisher() for _ in range(system.users)]
     parent.send("addresses", [sink.last_endpoint() for sink in (to_base, *to_users)])
     from_base = socket_block(zeromq.pull_source, system.antennas, parent.receive())
 

@@ -17,6 +17,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from .._utils.interpreter import python_command
+
+_RUN_PACKAGE = f"import runpy; runpy.run_module({__package__!r}, run_name='__main__')"
 _GRACE_SECONDS = 5.0  # a ZeroMQ send that waits for its peer cannot be interrupted
 _STDIN, _STDERR = 0, 2
 
@@ -38,7 +41,7 @@ class Child:
         ours, theirs = socket.socketpair()
         with theirs:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", str(__package__), *name.split()],
+                [*python_command(_RUN_PACKAGE), *name.split()],
                 stdin=theirs.fileno(),
                 stdout=_STDERR,  # GNU Radio logs there
                 env={

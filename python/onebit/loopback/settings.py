@@ -18,7 +18,7 @@ POLL_SECONDS = 0.02
 # Samples that are no numbers carry the air's count of bursts to the users, in their imaginary part.
 BURST_MARKER, PAUSE_MARKER = np.inf, np.nan
 MAX_BURSTS = 1 << 24  # which a float counts exactly
-_QUEUED_MESSAGES = 4
+QUEUED_MESSAGES = 4
 
 
 @dataclass(frozen=True)
@@ -69,9 +69,7 @@ class System:
         return uplink_pilots(self.users, pilots="spread", grid=self.grid)
 
 
-def socket_block(make: Any, width: int, address: str, **options: Any) -> Any:
+def socket_block(make: Any, width: int, address: str) -> Any:
     """A gr-zeromq stream block for vectors of `width` complex samples."""
     timeout = round(POLL_SECONDS * 1000)
-    return make(
-        np.dtype(np.complex64).itemsize, width, address, timeout, hwm=_QUEUED_MESSAGES, **options
-    )
+    return make(np.dtype(np.complex64).itemsize, width, address, timeout, hwm=QUEUED_MESSAGES)

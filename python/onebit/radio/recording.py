@@ -18,7 +18,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from .._utils.files import PathLike, atomic_path, check_writable
+from .._utils.files import PathLike, atomic_path, check_writable, hex_digest
 from .._utils.text import decode_text
 from .sigmf_format import MAX_META_BYTES, Capture, Tag
 from .sigmf_reader import Metadata
@@ -170,7 +170,7 @@ class Recording:
         weakref.finalize(self, self._file.close)
         self._sample_bytes = 2 * meta.part_type.itemsize * meta.channels
         self.samples = self._count_samples()
-        if meta.sha512 and hashlib.file_digest(self._file, "sha512").hexdigest() != meta.sha512:
+        if meta.sha512 and hex_digest(self._file, "sha512") != meta.sha512:
             raise ValueError(f"{self._path} is damaged or cut short: core:sha512 differs")
         with _naming(meta_path):
             self.captures, headers = meta.segments(self.samples)

@@ -162,7 +162,7 @@ class ofdm_receiver(FrameReceiver):
         with np.errstate(invalid="ignore", over="ignore"):
             heard *= beta[..., None]
         places = self._places[: self._data_before(whole)]
-        needs_variance = self.gateway.detail().noutputs() > 2
+        needs_variance = self._connected_outputs() > 2
         variance = self._estimated(heard)[1] if needs_variance else np.float32(0)
         silent = beta[:, places // grid.subcarriers] == 0  # the precoder sent nothing useful
         return heard.reshape(frames, -1, users)[:, places], np.where(silent, np.inf, variance)

@@ -1,7 +1,6 @@
 """HDF5 files, MATLAB v7.3 among them. Nothing outside the file itself is ever opened."""
 
 import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +8,12 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._utils.interpreter import python_command
 from . import arrays
 from .arrays import MAX_NOTE_BYTES, Box, Contents, LoadedArray, StoredArray, number_type
 from .layouts import skipped_fields
 
+_RUN_SCRIPT = "import runpy, sys; runpy.run_path(sys.argv.pop(1), run_name='__main__')"
 _LABEL_ATTRIBUTES = ("axes", "dims", "dimensions", "DIMENSION_LABELS")
 _CLASS, _MATLAB_STORES = "MATLAB_class", ("#refs#", "#subsystem#")
 _OUTSIDE = "refers to data in other files, which is never followed"
@@ -131,7 +132,8 @@ class _Walk:
         if dtype.kind != "O" or self._strings_are_safe:
             return
         probe = Path(__file__).with_name("hdf5_probe.py")
-        command = [sys.executable, "-P", str(probe), str(self._path), str(MAX_NOTE_BYTES)]
+        python = python_command(_RUN_SCRIPT)
+        command = [*python, str(probe), str(self._path), str(MAX_NOTE_BYTES)]
         if subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).returncode < 0:
             raise ValueError("the file is damaged: its strings crash or hang the HDF5 library")
         self._strings_are_safe = True
