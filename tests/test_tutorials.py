@@ -6,7 +6,7 @@ import pytest
 from tutorial_pages import PLOTS, follow, page_text
 
 # Of numbers with a decimal point, which are mostly decibels. Training amplifies rounding errors.
-DECIMAL_TOLERANCE = {"ber": 0.15, "own-precoder": 0.45, "packets": 0.15}
+DECIMAL_TOLERANCE = {"ber": 0.15, "own-precoder": 0.35, "packets": 0.15}
 NUMBER = re.compile(
     r"(?P<rate>\d\.\d+e[-+]\d+)|(?P<decimal>-?\d+\.\d+)|(?P<errors>\d[\d,]*)(?= of )"
 )
