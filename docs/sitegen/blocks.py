@@ -40,7 +40,7 @@ def _help(documentation: str) -> str:
     for line, following in zip(lines, [*lines[1:], ""], strict=True):
         if line.startswith(" "):
             parts.append("- " + re.sub(r"^([^:.]+):", r"*\1*:", _text(line.strip())))
-        elif line and following.startswith(" "):
+        elif 0 < len(line.split()) <= 3 and following.startswith(" "):
             parts.append(f"**{_text(line)}**\n")
         else:
             parts.append(f"{_text(line)}\n")
