@@ -61,24 +61,39 @@ def sweep(
     progress: bool = False,
     **link_options: Any,
 ) -> SweepResult:
-    """Measure BER, SER and EVM of each precoder at each P/N0 in `powers_db`, on the same drops.
+    """Compare precoders by their BER, SER and EVM over a range of transmit powers.
 
-    `precoders` lists shipped names, paths, `Parameters`, Python functions (see `python_precoder`)
-    or the baselines "squid", "squid-ofdm", "ide2", "wf" and "wf-1bit". It may instead map labels
-    to those, or to lists of them, each a family of one method at several iteration counts. With
-    `iterations`, C2PO and C3PO sets and functions that name `iterations` run at each count, and
-    "{T}" in a name stands for the count. `link_options` are those of `simulate`, such as an OFDM
-    `grid`. `drops` defaults to 2000, or with a grid to between 10 and 500 by the size of a frame.
+    Every precoder and power sees the same channel realisations, symbols and noise. With the
+    genie-aided receiver, errors are integrated over the noise in closed form. With the others they
+    are counted.
 
-    With a `code` the curves gain the packet error rate, the goodput, and the power for each packet
-    error rate in `target_pers` (default: 1% and 10%).
+    Args:
+        precoders: A list of parameter sets, Python functions (see `python_precoder`) or the
+            baselines "squid", "squid-ofdm", "ide2", "wf" and "wf-1bit". It may instead be a dict
+            from labels to those, or to lists of them. Such a list is a family, which is one method
+            at several iteration counts.
+        channel: A channel model or file as for `open_channel`, or an open `ChannelSource`.
+        powers_db: The values of P/N0 in dB.
+        iterations: Iteration counts. C2PO and C3PO sets, and functions with an argument
+            `iterations`, run at each count, and "{T}" in a set's name stands for the count. None
+            runs each precoder as it is.
+        arithmetic: The arithmetic of the C2PO and held-gain sets (see `BatchPrecoder`), or a list
+            of several to compare. Other precoders beside them stay in floating point.
+        drops: The number of channel realisations. None means 2000, or with a grid between 10 and
+            500 according to the size of a frame. Long packets can raise this default.
+        target_bers: The bit error rates for which the required power is interpolated.
+        target_pers: The same for packet error rates, which need a `code`. None means 1% and 10%.
+        workers: The number of local processes, or None for one on each core.
+        scheduler: The address of a Dask scheduler to use instead. The results depend on neither.
+        checkpoint: A file that keeps the totals so far. A later call with the same settings goes on
+            from there.
+        progress: Whether to show a progress bar.
+        **link_options: The keyword arguments of `simulate`, such as `receiver`, `grid` and `code`.
+            With the genie-aided receiver and no code, `symbols_per_channel` defaults to 16, or to 8
+            with a grid.
 
-    C2PO and held-gain sets run in `arithmetic` (see `BatchPrecoder`), or in each of several. Other
-    precoders beside them stay in float.
-
-    The work goes to `workers` local processes (default: one per core) or to the Dask `scheduler`
-    at that address; the numbers depend on neither. The totals so far are kept in the file
-    `checkpoint`, and a later call with the same settings goes on from there.
+    Returns:
+        A `SweepResult`, which has a `Curve` for each precoder.
     """
     counts = None if iterations is None else _listed("iterations", iterations)
     tested = in_arithmetics(load_precoders(precoders, counts), _listed("arithmetic", arithmetic))

@@ -24,15 +24,28 @@ def read_channels(
     antennas: int | None = None,
     grid: GridSource | None = None,
 ) -> NDArray:
-    """Read a MATLAB, Octave, HDF5, NumPy, text or raw file as [drops, users, antennas].
+    """Read all the channels in a MATLAB, Octave, HDF5, NumPy, text or raw file.
 
-    The values are as stored: complex64, or complex128 where the file is more precise. A single
-    matrix or a pool of users is one drop. `variable` names the array ("H", "results.H",
-    "H_re,H_im"), and `axes` its axes as its author saw them ("antenna,user,drop"). `users` and
-    `antennas` help to settle both, and give a raw file its sizes; they never cut users off.
-    One logged warning states whatever is inferred. Where two readings fit, a ValueError lists them.
+    The format is recognised from the file's content. Whatever has to be inferred about the variable
+    or its axes is stated in one logged warning, which you should check.
 
-    With an OFDM `grid` the result is [drops, subcarriers, users, antennas], and the file must hold
-    the grid's subcarriers, or paths with their delays.
+    Args:
+        path: The file.
+        variable: The array to read, such as "H", "results.H" or "H_re,H_im". None infers it.
+        axes: The array's axes as its author saw them, such as "antenna,user,drop". None infers
+            them.
+        users: The number of users, which helps to identify the array and its axes, and gives a raw
+            file its size. It never cuts users off.
+        antennas: The number of antennas, which serves the same purpose.
+        grid: An OFDM grid, or None for narrowband channels. With a grid, the file must hold the
+            grid's subcarriers, or paths with their delays.
+
+    Returns:
+        The channels `[K,U,B]`, or `[K,S,U,B]` with a grid. A single matrix or a pool of users is
+        one channel realisation. The values are not normalised. They are complex64, or complex128
+        where the file is more precise.
+
+    Raises:
+        ValueError: The file is damaged, or it can be read in several ways, which the message lists.
     """
     return ChannelFile(path, variable, axes, users, antennas, grid).read_all()
