@@ -1,6 +1,7 @@
 """That the benchmark measures the right things. No test here judges a speed."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -44,9 +45,9 @@ def test_one_run_reports_every_case(capsys, tmp_path, monkeypatch):
     assert result["memory"][-1]["vectors"] >= 10_000
     assert {row["true_gains"] for row in result["loss"]} == {False, True}
     text = report.as_text(result)
-    assert text.count("MISSED") == sum(
-        row["met"] is False for row in result["rows"] + result["loss"]
-    )
+    for row in result["rows"]:
+        assert f"{row['title']:<24}{row['vectors_per_second']:>11,.0f}" in text
+    assert not re.search(r"\b(goal|met|missed)\b", text, re.IGNORECASE)
     assert (tmp_path / "bench.png").read_bytes().startswith(b"\x89PNG")
 
 

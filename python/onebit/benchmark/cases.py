@@ -1,11 +1,10 @@
-"""The benchmark's cases and their goals."""
+"""The benchmark's cases: what is timed, and what each rate is compared with."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 from .. import _native
-from ..link.ofdm import SYMBOLS_PER_FRAME, OfdmGrid
+from ..link.ofdm import SYMBOLS_PER_FRAME
 from ..precoding.arithmetic import FLOAT
 from .workload import Workload
 
@@ -44,18 +43,17 @@ Subject = tuple[str, Any]
 
 @dataclass(frozen=True)
 class Row:
-    """`subject` should run at `goal` times the rate of `against`."""
+    """The rate of `subject`, and its ratio to that of `against`."""
 
     case: str
     title: str
     subject: Subject
     against: Subject
-    goal: float | None = None
     against_title: str = ""  # where the usual one for that kind of subject would mislead
 
 
-def _against_peak(case: str, title: str, work: Workload, goal: float | None = None) -> Row:
-    return Row(case, title, ("kernel", work), ("peak", work), goal)
+def _against_peak(case: str, title: str, work: Workload) -> Row:
+    return Row(case, title, ("kernel", work), ("peak", work))
 
 
 def standard_rows() -> list[Row]:
@@ -63,47 +61,44 @@ def standard_rows() -> list[Row]:
     short, fleeting = (replace(USUAL, symbols_per_channel=length) for length in (14, 1))
     two = replace(USUAL, threads=2)
     rows = [
-        _against_peak("kernel", "64 vectors per channel", USUAL, 0.7),
-        _against_peak("kernel", "14 vectors per channel", short, 0.55),
-        _against_peak("kernel", "1 vector per channel", fleeting, 0.4),
-        Row("peers", "64 vectors per channel", usual, ("peer", USUAL), 4),
-        Row("peers", "1 vector per channel", ("kernel", fleeting), ("peer", fleeting), 4),
+        _against_peak("kernel", "64 vectors per channel", USUAL),
+        _against_peak("kernel", "14 vectors per channel", short),
+        _against_peak("kernel", "1 vector per channel", fleeting),
+        Row("peers", "64 vectors per channel", usual, ("peer", USUAL)),
+        Row("peers", "1 vector per channel", ("kernel", fleeting), ("peer", fleeting)),
     ]
     for antennas, users in ((32, 4), (100, 7), (256, 16), (1024, 32)):
-        rows.append(_against_peak("sizes", f"{antennas}x{users}", Workload(antennas, users), 0.5))
+        rows.append(_against_peak("sizes", f"{antennas}x{users}", Workload(antennas, users)))
     for target in _native.simd_targets():
-        goal = 0.6 if target == "avx2" else None
-        rows.append(_against_peak("targets", target, replace(USUAL, target=target), goal))
+        rows.append(_against_peak("targets", target, replace(USUAL, target=target)))
     rows += [
-        Row("threads", "2 threads", ("kernel", two), usual, 1.7),
-        Row("block", "block in a flowgraph", ("block", USUAL), usual, 0.8),
+        Row("threads", "2 threads", ("kernel", two), usual),
+        Row("block", "block in a flowgraph", ("block", USUAL), usual),
         Row("block", "block, 2 threads", ("block", two), usual),
-        Row("link", "link of simulate", ("link", USUAL), usual, 0.2),
+        Row("link", "link of simulate", ("link", USUAL), usual),
     ]
-    for title, work, goal in (
-        ("held gain, pilots", HELD_GAIN, 0.8),
-        ("OFDM 32x4, pilots", ofdm_workload("lte-1.4mhz", 32, 4), 0.6),
+    for title, work in (
+        ("held gain, pilots", HELD_GAIN),
+        ("OFDM 32x4, pilots", ofdm_workload("lte-1.4mhz", 32, 4)),
     ):
-        rows.append(Row("link", title, ("pilot link", work), ("kernel", work), goal, "its kernel"))
-    for kind, goal in (("fast", 1 / 3), ("best", 1 / 12)):
+        rows.append(Row("link", title, ("pilot link", work), ("kernel", work), "its kernel"))
+    for kind in ("fast", "best"):
         subject = ("kernel", replace(USUAL, precoder=f"held-gain-128x8-16qam-{kind}"))
-        rows.append(Row("held-gain", f"held gain, {kind}", subject, usual, goal))
+        rows.append(Row("held-gain", f"held gain, {kind}", subject, usual))
     return rows + _ofdm_rows() + _fixed_rows() + _radio_rows()
 
 
-def _against_float(case: str, title: str, work: Workload, goal: float | None = None) -> Row:
-    return Row(
-        case, title, ("kernel", work), ("kernel", replace(work, arithmetic=FLOAT)), goal, FLOAT
-    )
+def _against_float(case: str, title: str, work: Workload) -> Row:
+    return Row(case, title, ("kernel", work), ("kernel", replace(work, arithmetic=FLOAT)), FLOAT)
 
 
 def _fixed_rows() -> list[Row]:
     c2po, held_gain = (replace(work, arithmetic="fixed") for work in (USUAL, HELD_GAIN))
     rows = [
-        _against_float("fixed", "fixed C2PO", c2po, 2.2),
-        Row("fixed", "fixed C2PO", ("kernel", c2po), ("peer", USUAL), 4),
-        _against_float("fixed", "fixed held gain, fast", held_gain, 1.7),
-        Row("fixed", "fixed C2PO, block", ("block", c2po), ("kernel", c2po), 0.8, "its kernel"),
+        _against_float("fixed", "fixed C2PO", c2po),
+        Row("fixed", "fixed C2PO", ("kernel", c2po), ("peer", USUAL)),
+        _against_float("fixed", "fixed held gain, fast", held_gain),
+        Row("fixed", "fixed C2PO, block", ("block", c2po), ("kernel", c2po), "its kernel"),
     ]
     for target in _native.simd_targets():
         if target not in (_native.simd_target(), "portable"):  # that one is too slow to take turns
@@ -118,12 +113,12 @@ def _radio_rows() -> list[Row]:
     rows = [Row("radio", "receiver, locked", locked, ("kernel", USUAL))]
     for snr_db in (*_WEAK_SIGNALS_DB, None):
         title = "receiver, noise alone" if snr_db is None else f"receiver at {snr_db} dB"
-        rows.append(Row("radio", title, ("radio", Reception(snr_db)), locked, 0.5, "locked"))
+        rows.append(Row("radio", title, ("radio", Reception(snr_db)), locked, "locked"))
     small = ofdm_workload("lte-1.4mhz", 32, 4)
     terminal = ("terminal", small)
     return [
         *rows,
-        Row("radio", "terminal, lte-1.4mhz", terminal, ("kernel", small), 1, "32x4 kernel"),
+        Row("radio", "terminal, lte-1.4mhz", terminal, ("kernel", small), "32x4 kernel"),
     ]
 
 
@@ -137,24 +132,22 @@ def ofdm_workload(grid: str, antennas: int = 128, users: int = 8, kind: str = "f
 def _ofdm_rows() -> list[Row]:
     small, narrow = ofdm_workload("lte-1.4mhz", 32, 4), ofdm_workload("lte-1.4mhz")
     rows = [
-        Row("ofdm", title, ("kernel", work), ("kernel", USUAL), goal)
-        for title, work, goal in (
-            ("32x4, lte-1.4mhz", small, 2.5),
-            ("lte-1.4mhz", narrow, 0.5),
-            ("lte-5mhz", ofdm_workload("lte-5mhz"), 0.35),
-            ("lte-1.4mhz, best", ofdm_workload("lte-1.4mhz", kind="best"), None),
+        Row("ofdm", title, ("kernel", work), ("kernel", USUAL))
+        for title, work in (
+            ("32x4, lte-1.4mhz", small),
+            ("lte-1.4mhz", narrow),
+            ("lte-5mhz", ofdm_workload("lte-5mhz")),
+            ("lte-1.4mhz, best", ofdm_workload("lte-1.4mhz", kind="best")),
         )
     ]
     kernel = ("kernel", narrow)
     for grid in ("lte-10mhz", "lte-20mhz"):
-        # A symbol's time may grow as N log N, and so a sample's as log N.
-        goal = math.log(OfdmGrid.of(narrow.grid).fft_size, OfdmGrid.of(grid).fft_size)
-        rows.append(Row("ofdm", grid, ("kernel", ofdm_workload(grid)), kernel, goal, narrow.grid))
+        rows.append(Row("ofdm", grid, ("kernel", ofdm_workload(grid)), kernel, narrow.grid))
     two = ("kernel", replace(narrow, threads=2))
     return [
         *rows,
-        Row("ofdm", "lte-1.4mhz, 2 threads", two, kernel, 1.7, "1 thread"),
-        Row("ofdm", "lte-1.4mhz, block", ("block", narrow), kernel, None, "kernel"),
+        Row("ofdm", "lte-1.4mhz, 2 threads", two, kernel, "1 thread"),
+        Row("ofdm", "lte-1.4mhz, block", ("block", narrow), kernel, "kernel"),
         Row("ofdm", "lte-1.4mhz", kernel, ("peer", narrow)),
     ]
 

@@ -15,13 +15,13 @@ _FEWEST_DROPS, _MOST_DROPS = 4, 4000
 _C2PO, _BERLIN_C2PO = "nno-c2po-128x8-16qam-t4", "nno-c2po-128x8-16qam-berlin-t5"
 _HELD_GAIN = "held-gain-128x8-16qam-fast"
 
-# (channel, whether it has true path gains, target BER, goal in dB, sets). C2PO fails on true gains.
+# (channel, whether it has true path gains, target BER, sets). C2PO fails on true gains.
 _CASES = (
-    ("rayleigh", False, 1e-3, 0.1, (_C2PO, _HELD_GAIN)),
-    ("berlin-uma-los", False, 1e-2, 0.1, (_BERLIN_C2PO, _HELD_GAIN)),
-    ("berlin-uma-nlos", False, 1e-2, 0.1, (_BERLIN_C2PO, _HELD_GAIN)),
-    ("berlin-uma-los", True, 1e-2, 0.3, (_HELD_GAIN,)),
-    ("berlin-uma-nlos", True, 1e-2, 0.3, (_HELD_GAIN,)),
+    ("rayleigh", False, 1e-3, (_C2PO, _HELD_GAIN)),
+    ("berlin-uma-los", False, 1e-2, (_BERLIN_C2PO, _HELD_GAIN)),
+    ("berlin-uma-nlos", False, 1e-2, (_BERLIN_C2PO, _HELD_GAIN)),
+    ("berlin-uma-los", True, 1e-2, (_HELD_GAIN,)),
+    ("berlin-uma-nlos", True, 1e-2, (_HELD_GAIN,)),
 )
 
 
@@ -30,7 +30,7 @@ def measure_losses(seconds: float) -> list[dict[str, Any]]:
     drops = min(max(round(_DROPS_PER_SECOND * seconds), _FEWEST_DROPS), _MOST_DROPS)
     labels = np.random.default_rng(0).integers(16, size=(drops, _VECTORS, _USERS))
     rows = []
-    for channel, true_gains, ber, goal_db, names in _CASES:
+    for channel, true_gains, ber, names in _CASES:
         options: dict[str, Any] = {"normalize": "drop"} if true_gains else {}
         channels = open_channel(channel, _USERS, _ANTENNAS, **options).draw(drops, 0)
         for name in names:
@@ -50,8 +50,6 @@ def measure_losses(seconds: float) -> list[dict[str, Any]]:
                     "drops": drops,
                     "target_ber": ber,
                     "loss_db": loss_db if math.isfinite(loss_db) else None,
-                    "goal_db": goal_db,
-                    "met": bool(loss_db <= goal_db),
                 }
             )
     return rows

@@ -61,17 +61,14 @@ def _peak_lines(peaks: Report) -> list[str]:
 
 
 def _row_lines(rows: list[Report]) -> list[str]:
-    lines = [f"{'case':<35}{'vectors/s':>11}{'spread':>8}{'ratio':>8}  {'to':<14}{'goal':>5}"]
+    lines = [f"{'case':<35}{'vectors/s':>11}{'spread':>8}{'ratio':>8}  to"]
     for row in rows:
-        goal = ""
-        if row["goal"] is not None:
-            goal = f"{_ratio(row['goal'], row['against']):>5} {'met' if row['met'] else 'MISSED'}"
         against = row["against_title"] or (
             "kernel" if row["case"] == "block" else _AGAINST[row["against"]]
         )
         lines.append(
             f"{row['case']:<10} {row['title']:<24}{_rate(row['vectors_per_second'], row['spread'])}"
-            f"{_ratio(row['ratio'], row['against']):>8}  {against:<14}{goal}"
+            f"{_ratio(row['ratio'], row['against']):>8}  {against}"
         )
     return lines
 
@@ -93,10 +90,7 @@ def _loss_lines(rows: list[Report]) -> list[str]:
     for row in rows:
         channel = row["channel"] + (", true gains" if row["true_gains"] else "")
         loss = "unknown" if row["loss_db"] is None else f"{row['loss_db']:+.2f} dB"
-        lines.append(
-            f"{row['precoder']:<32}{channel:<29}{row['target_ber']:.1%} BER{loss:>10}  "
-            f"goal {row['goal_db']} {'met' if row['met'] else 'MISSED'}"
-        )
+        lines.append(f"{row['precoder']:<32}{channel:<29}{row['target_ber']:.1%} BER{loss:>10}")
     return lines
 
 

@@ -105,7 +105,6 @@ def _sampler(how: str, work: Any) -> Sampler:
 
 
 def _result(row: Row, rate: Rate, reference: Rate) -> dict[str, Any]:
-    ratio = rate.median / reference.median
     return {
         "case": row.case,
         "title": row.title,
@@ -114,9 +113,9 @@ def _result(row: Row, rate: Rate, reference: Rate) -> dict[str, Any]:
         "spread": rate.spread,
         "against": row.against[0],
         "against_title": row.against_title,
-        "ratio": ratio,
-        "goal": row.goal,
-        "met": None if row.goal is None else ratio >= row.goal,
+        "ratio": rate.median / reference.median,
+        "goal": None,  # readers of version 1 may look these two up
+        "met": None,
     }
 
 
