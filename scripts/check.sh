@@ -56,11 +56,21 @@ check_asan() {
 # All SIMD targets use threads alike, so the portable one will do.
 check_tsan() { sanitize tsan thread -DONEBIT_TARGETS=0; }
 
-check_wheel() { python -P -m pytest -m wheel tests/install; }
+check_docs() { scripts/docs.sh; }
 
-all=(python layers format tidy asan tsan wheel)
-for name in "${@:-${all[@]}}"; do
-    declare -F "check_$name" >/dev/null || { echo "the checks are: ${all[*]}" >&2 && exit 2; }
+check_wheel() { python -I -m pytest -m wheel tests/install; }
+
+# These three make conda environments of their own, so they run only when they are named.
+check_conda-oldest() { scripts/check_conda.sh oldest; }
+check_conda-newest() { scripts/check_conda.sh newest; }
+check_conda-package() { scripts/check_conda.sh package; }
+
+usual=(python layers format docs tidy asan tsan wheel)
+for name in "${@:-${usual[@]}}"; do
+    if ! declare -F "check_$name" >/dev/null; then
+        echo "the checks are:" $(compgen -A function check_ | sed 's/^check_//') >&2
+        exit 2
+    fi
     echo "== $name"
     "check_$name"
 done
