@@ -22,7 +22,7 @@ def rows(page):
     return [[cell.strip(" `") for cell in line.split("|")] for line in lines]
 
 
-# Name -> power in dB for 1% and 0.1% BER with the ideal receiver, then with pilots; "-" is never.
+# Name -> power in dB for 1% and 0.1% BER with the genie-aided receiver, then with pilots.
 FIGURES = {
     row[0]: row[-4:]
     for row in rows("docs/choosing.md")
@@ -48,3 +48,10 @@ def test_a_set_needs_the_power_in_the_manual(name, receiver):
     [curve] = sweep(name, powers_db=near, drops=2000, receiver=receiver, workers=1).curves
     measured = [power.value for power in curve.power_for_ber.values()]
     assert measured == pytest.approx(stated, abs=TOLERANCE_DB)
+
+
+def test_the_signal_models_example_prints_what_the_page_shows(capsys):
+    page = (ROOT / "docs/signal-model.md").read_text()
+    code, shown = re.search(r"```python\n(.*?)```\s+```text\n(.*?)```", page, re.DOTALL).groups()
+    exec(code, {})
+    assert capsys.readouterr().out == shown

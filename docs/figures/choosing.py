@@ -1,4 +1,7 @@
-"""Measure and draw the figures and the table of docs/choosing.md. Run it on an idle machine."""
+"""Measure and draw the figures and the first table of docs/choosing.md.
+
+Speeds need an idle machine, and the page must name its processor. --keep-speeds needs neither.
+"""
 
 import argparse
 import math
@@ -32,10 +35,13 @@ FAMILIES = {
     "MRT, unquantised": {"": "mrt"},
 }
 NAMES = [name for family in FAMILIES.values() for name in family.values()]
-RECEIVERS = {
-    "ideal": "Ideal receiver: told every vector's gain",
-    "pilot": "Pilot receiver: 4 pilots in 64 slots, told nothing",
+SPEED_REFERENCE = f"nno-c2po-{SYSTEM}-t4"
+RECEIVERS = {"ideal": "Genie-aided", "pilot": "Pilot"}
+TITLES = {
+    "ideal": "Genie-aided receiver: knows beta",
+    "pilot": "Pilot receiver: 4 pilots in 64 slots",
 }
+TABLE = re.compile(r"(?m)^\| Precoder \| Relative speed.*\n(\|.*\n)*")
 TARGETS = (1e-2, 1e-3)
 POWERS_DB = (0, 2, 4, 5, 6, 7, 8, 9, 10, 12, 14, 17, 20)
 BASELINE_POWERS_DB = (4, 6, 8, 11, 15)  # they are precoded afresh for each
@@ -55,10 +61,20 @@ DELAY_S = 1e-3
 
 
 def measure_speeds() -> dict[str, float]:
-    """Median vectors per second on one core, each channel's set-up included."""
+    """Median rates on one core, each channel's set-up included, over that of SPEED_REFERENCE."""
     with threadpool_limits(1, "blas"):
         rates = timing.measure({name: _sampler(name) for name in NAMES}, seconds=1.0)
-    return {name: rate.median for name, rate in rates.items()}
+    return {name: rate.median / rates[SPEED_REFERENCE].median for name, rate in rates.items()}
+
+
+def recorded_speeds() -> dict[str, float]:
+    """The relative speeds that the page's table holds."""
+    table = TABLE.search(PAGE.read_text())
+    rows = re.findall(r"(?m)^\| `(\S+)` \| ([\d.]+) \|", table[0] if table else "")
+    speeds = {name: float(speed) for name, speed in rows}
+    if missing := [name for name in NAMES if name not in speeds]:
+        raise SystemExit(f"{PAGE} records no speed for {', '.join(missing)}")
+    return speeds
 
 
 def _sampler(name: str) -> timing.Sampler:
@@ -87,10 +103,10 @@ def draw_trade_off(speeds: dict[str, float], curves: dict[str, dict[str, Curve]]
             for axes, receiver in zip(row, RECEIVERS, strict=True):
                 powers = {n: c.power_for_ber[target].value for n, c in curves[receiver].items()}
                 _draw_points(axes, speeds, powers)
-        for axes, title in zip(panels[0], RECEIVERS.values(), strict=True):
+        for axes, title in zip(panels[0], TITLES.values(), strict=True):
             axes.set_title(title)
         for axes in panels[1]:
-            axes.set_xlabel("Vectors per second, one core")
+            axes.set_xlabel("Speed relative to NNO-C2PO with T=4")
         panels[0, 0].legend(ncols=2, loc="center left", bbox_to_anchor=(0, 0.62))
 
 
@@ -113,18 +129,19 @@ def _draw_points(axes: Any, speeds: dict[str, float], powers: dict[str, float]) 
     ticks = list(range(2, OUT_OF_REACH_DB - 1, 2))
     axes.set_yticks([*ticks, OUT_OF_REACH_DB], [*map(str, ticks), "more, or\nnever"])
     axes.set(xscale="log", ylim=(1, OUT_OF_REACH_DB + 1))
+    axes.xaxis.set_major_formatter("{x:g}")
 
 
 def write_table(speeds: dict[str, float], curves: dict[str, dict[str, Curve]]) -> None:
     columns = [(receiver, target) for receiver in RECEIVERS for target in TARGETS]
-    titles = [f"{receiver.title()}, {target * 100:g}%" for receiver, target in columns]
-    rows = [["Precoder", "Vectors/s", *titles], ["---", *["---:"] * (len(columns) + 1)]]
+    titles = [f"{RECEIVERS[receiver]}, {target * 100:g}%" for receiver, target in columns]
+    rows = [["Precoder", "Relative speed", *titles], ["---", *["---:"] * (len(columns) + 1)]]
     for name in NAMES:
         powers = [curves[receiver][name].power_for_ber[target] for receiver, target in columns]
         cells = [f"{power.value:.1f}" if math.isfinite(power.value) else "-" for power in powers]
-        rows.append([f"`{name}`", f"{float(f'{speeds[name]:.2g}'):,.0f}", *cells])
+        rows.append([f"`{name}`", f"{speeds[name]:#.2g}", *cells])
     table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
-    write_text(PAGE, re.sub(r"(?m)^\| Precoder \| Vectors/s.*\n(\|.*\n)*", table, PAGE.read_text()))
+    write_text(PAGE, TABLE.sub(table, PAGE.read_text()))
 
 
 def draw_robustness(
@@ -133,7 +150,7 @@ def draw_robustness(
     """BER against `x`, whose values stand for the options in `links`."""
     with plotting.figure(FOLDER / file, size=(9, 3.6)) as figure:
         panels = figure.subplots(1, 2, sharey=True)
-        for axes, (receiver, title) in zip(panels, RECEIVERS.items(), strict=True):
+        for axes, (receiver, title) in zip(panels, TITLES.items(), strict=True):
             common = {"powers_db": ROBUST_POWER_DB, "drops": 1000, "receiver": receiver}
             results = [sweep(ROBUST_NAMES, workers=workers, **common, **link) for link in links]
             for name, style in zip(ROBUST_NAMES, plots.line_styles(), strict=False):
@@ -146,22 +163,23 @@ def draw_robustness(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, help="default: one for each core")
+    parser.add_argument("--keep-speeds", action="store_true", help="take them from the table")
     args = parser.parse_args()
     for output in (PAGE, *FOLDER.glob("choosing-*.png")):
         check_writable(output)
-    speeds = measure_speeds()
+    speeds = recorded_speeds() if args.keep_speeds else measure_speeds()
     curves = {receiver: measure_curves(receiver, args.workers) for receiver in RECEIVERS}
     draw_trade_off(speeds, curves)
     write_table(speeds, curves)
 
     noisy = [{"estimate_error_db": error} for error in ERRORS_DB]
-    label = "Error of the channel estimate (dB)"
+    label = "CSI error (dB)"
     draw_robustness("choosing-estimate-error.png", ERRORS_DB, noisy, label, args.workers)
     moving = [
         {"channel": f"berlin-uma-nlos:speed={speed / 3.6}", "estimate_delay_s": DELAY_S}
         for speed in SPEEDS_KMH
     ]
-    label = f"User speed (km/h), estimate {DELAY_S * 1e3:g} ms old"
+    label = f"User speed (km/h), CSI {DELAY_S * 1e3:g} ms old"
     draw_robustness("choosing-user-speed.png", SPEEDS_KMH, moving, label, args.workers)
 
 
