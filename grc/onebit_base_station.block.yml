@@ -30,6 +30,7 @@ parameters:
   default: narrowband
   options: [narrowband, ofdm]
   option_labels: [Narrowband, OFDM]
+  hide: ${ 'none' if waveform == 'ofdm' else 'part' }
 - id: grid
   label: OFDM Grid
   dtype: string
@@ -168,30 +169,35 @@ templates:
   - set_peak(${peak})
 
 documentation: |-
-  Sends each user's packets to its User Terminal: it queues, codes and frames them, precodes all users together, and gives the antennas' samples. A user's packets wait until its channel is known.
+  The Base Station sends packets to several User Terminals at once, on the same frequency. It queues, encodes and frames each user's packets, precodes all users together, and puts out the antennas' samples. Precoding needs channel state information (CSI), so a user's packets wait until its channel is known.
 
-  Inputs
-    pdu (one for each user, optional): PDUs of 1 to 1500 bytes, or text. Others are refused, counted and logged.
-    in (uplink samples): what the antennas hear of the terminals' uplink pilots.
-    in (a stream of CSI): one channel estimate for each frame that is sent, as the Precoder or the OFDM Precoder takes it.
-    channel: the same entries as a c32vector or a PDU, at any time. The latest is used.
-    calibration (optional): messages with each antenna's reciprocity factor.
+  Inputs:
+    pdu: There is one optional port for each user. It takes protocol data units (PDUs) of 1 to 1500 bytes, or text. Any other message is refused, counted and logged.
+    in: With CSI from uplink samples, this is what the antennas receive of the terminals' uplink pilots. With CSI from a stream, it is one channel estimate for each frame that is sent, in the form that the Precoder or the OFDM Precoder takes.
+    channel: With CSI from messages, this port takes a channel estimate as a c32vector or a PDU, at any time. The latest one is used.
+    calibration: With CSI from uplink samples, this optional port takes each antenna's reciprocity calibration factor, as the Calibration Meter sends it.
 
-  Output
-    out: the antennas' samples. Bursts carry the tags tx_sob and tx_eob.
+  Output:
+    out: These are the antennas' samples. The first sample of a burst carries the tag tx_sob, and the last carries tx_eob.
 
-  Parameters
-    Users (1 to 256), Modulation, Waveform, OFDM Grid, Samples per Symbol: the terminals need the same.
-    Antennas: 1 to 8192.
-    Code Rate: of the K=7 convolutional code. Each packet's header tells the terminal.
-    CSI From: what the input "in" takes, or whether the block has "channel" instead.
-    Sending: bursts while packets wait; or filler between them, so that the terminals keep their lock; or one burst of Burst Frames frames for each estimate of the uplink or the stream, as in TDD.
-    Antenna Ports: for the output and the uplink. Radios want one stream per antenna.
-    Queue Size: for each user. Packets that find the queue full are dropped, counted and logged.
-    Peak: the samples' largest magnitude; can change while the flowgraph runs.
-    Precoder: None for the nearest shipped fast held-gain set; or a set's name or path in quotes; or a Python function.
-    Threads: cores for the precoder.
-    Uplink Period: one block of pilots in so many samples is used. None chooses a period that runs in real time.
-    Least SNR, Calibration: as at the Channel Estimator.
+  Parameters:
+    Users: The block serves 1 to 256 users. The terminals need the same number.
+    Antennas: The array has 1 to 8192 antennas, and at least as many as there are users.
+    Modulation: All users share this constellation. The terminals need the same one.
+    Code Rate: This is the rate of the convolutional code, whose constraint length is 7. Each packet's header tells the terminal the rate.
+    Waveform: The link is either narrowband, with a single carrier, or OFDM. The terminals need the same waveform.
+    OFDM Grid: Choose a named grid, or type your own as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. For example, 256,144,18 has a 256-point FFT, 144 occupied subcarriers and a cyclic prefix of 18 samples. The terminals need the same grid.
+    Samples per Symbol: A narrowband pulse is sampled 2 to 32 times per symbol. The terminals need the same number.
+    CSI From: The block estimates the channel itself from uplink samples, or it takes your estimates from messages or from a stream.
+    Sending: "While packets wait" sends bursts. "Without a pause" sends filler between the packets, so that the terminals stay locked. "One burst per estimate" answers each estimate from the uplink or the stream with one burst, as in time-division duplexing (TDD).
+    Burst Frames: With one burst per estimate, each burst has this many frames.
+    Antenna Ports: The output and the uplink input are either one stream of vectors or one stream per antenna, which is what radio blocks take.
+    Queue Size (packets): Each user's queue holds this many packets. A packet that finds its queue full is dropped, counted and logged.
+    Peak: No sample exceeds this magnitude, where 1 is a radio's full scale. You can change it while the flowgraph runs.
+    Precoder: None chooses the shipped fast held-gain parameter set that is nearest to the link's size. You can also give a set's name or path in quotes, or a Python function.
+    Threads: The precoder uses this many cores.
+    Uplink Period (samples): The block uses one block of uplink pilots in every so many samples. None chooses a period that is long enough to run in real time.
+    Least SNR (dB): If any user's estimate has a lower signal-to-noise ratio (SNR) than this, the last good estimate stays in force. None accepts estimates at any SNR.
+    Calibration: These are the antennas' calibration factors, each the complex transmit gain divided by the receive gain. None applies no calibration.
 
 file_format: 1

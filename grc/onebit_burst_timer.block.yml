@@ -43,18 +43,18 @@ templates:
   make: "onebit.burst_timer(${antennas}, ${sample_rate}, lambda: self.${radio}.get_time_now().get_real_secs(), lead_seconds=${lead_seconds})"
 
 documentation: |-
-  Puts tx_time on the first sample of each burst, and of the stream, that has none. Without it each radio of an array starts when its samples arrive, and no beam forms.
+  The radios of an array must start a transmission at the same instant. Otherwise each starts when its samples arrive, and no beam forms. The Burst Timer reads the radios' clock and schedules each burst a little ahead. It puts the tag tx_time on the first sample of the stream and of each burst, unless that sample already has one.
 
-  Input
-    in: the antennas' samples, from the Base Station or the Radio Transmitter.
+  Input:
+    in: These are the antennas' samples, as vectors, from the Base Station or the Radio Transmitter.
 
-  Output
-    out: the same samples, for Vector to Streams and the USRP Sink.
+  Output:
+    out: The same samples come out with their time tags. Connect them to the USRP Sink through Vector to Streams.
 
-  Parameters
-    Antennas: 1 to 8192.
-    Sample Rate: that of the radios. It tells when a burst is over; the next starts at least 1 ms later.
-    USRP Sink ID: the block whose time is read.
-    Lead: how far ahead a burst is scheduled. It must cover the way to the radios, or they drop the burst's start as late.
+  Parameters:
+    Antennas: The array has 1 to 8192 antennas.
+    Sample Rate (S/s): Give the radios' sample rate. The block uses it to work out when a burst ends, and starts the next one at least 1 ms later.
+    USRP Sink ID: The block reads the time from the USRP Sink that has this ID.
+    Lead (s): A burst is scheduled this far ahead. The lead must cover the samples' way to the radios, which otherwise drop the start of the burst as late.
 
 file_format: 1

@@ -21,6 +21,7 @@ parameters:
   label: OFDM Grid
   dtype: string
   default: ''
+  hide: ${ 'none' if grid else 'part' }
 - id: min_snr_db
   label: Least SNR (dB)
   dtype: real
@@ -50,16 +51,16 @@ templates:
   make: onebit.calibration_meter(${antennas}, repeats=${repeats}, reference=${reference}, grid=${grid} or None, min_snr_db=${min_snr_db})
 
 documentation: |-
-  Measures reciprocity calibration, each antenna's transmit gain over its receive gain, from what the antennas hear of each other's probes. If an antenna is dead or the measurement is poor, it sends nothing and logs the reason.
+  The air is reciprocal, but an antenna's transmit and receive chains are not. An uplink estimate therefore describes the downlink only after reciprocity calibration. The Calibration Meter measures each antenna's transmit gain divided by its receive gain, from what the antennas receive of each other's probes. If an antenna is dead or the measurement is poor, the block sends nothing and logs the reason.
 
-  Input
-    heard: one sample per radio, while the Calibration Probe Source is on the air. Any delay will do.
+  Input:
+    heard: Each item holds one received sample per radio, taken while the Calibration Probe Source is on the air. The samples may have any delay.
 
-  Output
-    calibration (messages): the factors as a PDU, for the Channel Estimator; with a grid, those of each subcarrier in turn.
+  Output:
+    calibration: Each message is a PDU with the calibration factors, for the Channel Estimator or the Base Station. With an OFDM grid, it holds the factors of each subcarrier in turn.
 
-  Parameters
-    Antennas, Repeats, Reference Radio, OFDM Grid: as at the Calibration Probe Source.
-    Least SNR: by how many dB every factor must exceed its error.
+  Parameters:
+    Antennas, Repeats, Reference Radio, OFDM Grid: These describe the probes, and must equal the settings of the Calibration Probe Source, whose page explains them.
+    Least SNR (dB): A measurement is sent only if every factor exceeds its error by this many dB.
 
 file_format: 1

@@ -21,6 +21,7 @@ parameters:
   label: OFDM Grid
   dtype: string
   default: ''
+  hide: ${ 'none' if grid else 'part' }
 
 outputs:
 - label: probes
@@ -39,15 +40,15 @@ templates:
   make: onebit.calibration_probe_source(${antennas}, repeats=${repeats}, reference=${reference}, grid=${grid} or None)
 
 documentation: |-
-  Repeats the probes for the Calibration Meter. The antennas send in turn, while the others listen.
+  This block makes the probe signals for reciprocity calibration, and repeats them without end. The antennas send in turn while the others listen, and the Calibration Meter evaluates what they receive.
 
-  Output
-    probes: one sample per radio, of magnitude 1 at most. Scale them down so that no receiver clips, and send them straight to the radios.
+  Output:
+    probes: Each item holds one sample per radio, with a magnitude of at most 1. Scale the samples down so that no receiver clips, and send them straight to the radios.
 
-  Parameters
-    Antennas: 2 to 323 with 4 repeats.
-    Repeats: periods of 128 samples that are averaged in each antenna's turn. More bear more noise.
-    Reference Radio: whether one more radio on the array's clock takes part, as the last entry. It is needed only if the antennas do not hear each other.
-    OFDM Grid: empty for narrowband. Otherwise lte-1.4mhz, lte-5mhz, lte-10mhz, lte-20mhz or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]; the probes then cover its subcarriers.
+  Parameters:
+    Antennas: The array can have 2 to 323 antennas with 4 repeats. More repeats lower the limit.
+    Repeats: In each antenna's turn, the meter averages this many periods of 128 samples. It needs at least 2, and more repeats tolerate more noise.
+    Reference Radio: One more radio, on the array's clock, can take part as the last entry of each item. You need it only if the antennas cannot hear each other.
+    OFDM Grid: Leave this empty for a narrowband link. For OFDM, type lte-1.4mhz, lte-5mhz, lte-10mhz or lte-20mhz, or give the sizes as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ], such as 256,144,18. The probes then cover the grid's subcarriers.
 
 file_format: 1

@@ -23,6 +23,7 @@ parameters:
   label: OFDM Grid
   dtype: string
   default: ''
+  hide: ${ 'none' if grid else 'part' }
 - id: pilot_length
   label: Pilot Length
   dtype: int
@@ -85,21 +86,22 @@ templates:
   - set_calibration(${calibration})
 
 documentation: |-
-  Estimates the downlink channel, by reciprocity, from what the array hears of the Uplink Pilot Source. It finds each user's carrier offset by itself. A user who is not heard gets a zero row, and a spoilt block of pilots is refused.
+  The Channel Estimator gives the base station its channel state information (CSI). It estimates the uplink channel from the pilots that the users send with the Uplink Pilot Source, and by reciprocity that is also the downlink channel. It finds each user's carrier frequency offset (CFO) by itself. A user who is not heard gets a row of zeros, and a corrupted block of pilots is refused.
 
-  Inputs
-    uplink: one sample per antenna. Join a radio's streams with Streams to Vector.
-    calibration (messages): new factors as a PDU, such as the Calibration Meter's.
+  Inputs:
+    uplink: Each item holds one received sample per antenna. Join a radio's streams with Streams to Vector.
+    calibration: This optional port takes new calibration factors as a PDU, such as those of the Calibration Meter.
 
-  Outputs
-    H (optional): Users x Antennas entries, user by user, one item per period; with a grid, that for each subcarrier from the lowest frequency up.
-    channel (messages): the same as a PDU, for the Precoder's message port.
+  Outputs:
+    H: This optional stream has one estimate per period. Each item is a channel matrix H of Users x Antennas entries, user by user. With an OFDM grid, it holds one such matrix for each subcarrier, from the lowest frequency up.
+    channel: The same estimates come out as PDUs, for a precoder's channel message port.
 
-  Parameters
-    Users: 1 to 256. Antennas: 1 to 8192.
-    Pilots, OFDM Grid, Pilot Length: as at the Uplink Pilot Source. Longer pilots average more noise.
-    Period: samples from one estimate to the next, of which the first Pilot Length are used. 0 means Pilot Length. Spread pilots take milliseconds to estimate, so in real time they need a long period.
-    Calibration: each antenna's complex transmit gain over its receive gain; [] for none. With a grid it may hold those for each subcarrier in turn. Can change while the flowgraph runs.
-    Without Pilots, Least SNR: when holding, an estimate in which some user is less than this many dB above the error sends no message, and H repeats the last good one.
+  Parameters:
+    Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas.
+    Pilots, OFDM Grid, Pilot Length: These describe the pilots, and must equal the settings of the Uplink Pilot Source, whose page explains them. Longer pilots average out more noise.
+    Period: An estimate is made every so many samples, from the first Pilot Length of them. With 0, the period equals the pilot length. Spread pilots are slow to estimate, so they need a long period to run in real time.
+    Calibration: Give each antenna's complex transmit gain divided by its receive gain, or [] for no calibration. With a grid, the list may hold the factors of each subcarrier in turn. You can change it while the flowgraph runs.
+    Without Pilots: When the users stop sending pilots, the block can go on estimating, or hold the last good estimate. While it holds, it sends no message, and H repeats that estimate.
+    Least SNR (dB): When holding is chosen, an estimate counts as good only if every user's channel exceeds its estimation error by this many dB.
 
 file_format: 1

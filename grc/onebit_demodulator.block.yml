@@ -65,22 +65,21 @@ templates:
   - set_distortion(${distortion})
 
 documentation: |-
-  The ideal receiver: it is handed the precoder's beta, scales each user's sample by it, and demodulates. A real user cannot know beta; see Pilot Receiver.
+  This is the genie-aided receiver. A precoder delivers each symbol at a gain that the users must undo with a factor, beta. This block is handed beta directly, multiplies each user's sample by it, and demodulates the result. It suits comparisons with the literature. A real user cannot know beta, and needs the Pilot Receiver instead.
 
-  Inputs
-    y: one sample per user. Its tags pass to every output.
-    beta (optional): from the precoder; 1 if unconnected.
+  Inputs:
+    y: Each item holds one received sample per user. Its tags pass to every output.
+    beta: Connect the precoder's beta output. If this port is left open, beta is 1.
 
-  Outputs
-    symbols: beta * y.
-    bits (optional): bytes of 0 or 1, user by user, most significant bit first.
-    soft (optional): ln P(1)/P(0) of the same bits. GNU Radio needs "bits" connected too; a Null Sink will do.
+  Outputs:
+    symbols: These are the users' estimates of their symbols, which are beta times y.
+    bits: This optional stream has the hard decisions, as bytes of 0 or 1. They run user by user, with the most significant bit first.
+    soft: This optional stream has the log-likelihood ratio (LLR) of each bit, ln(P(1)/P(0)). If you use it, GNU Radio needs the bits output to be connected too, for example to a Null Sink.
 
-  Parameters
-    Users: 1 to 256.
-    Modulation: as at the Symbol Mapper.
-    Noise Variance: N0, linear, which is 10**(-power_db/10) at unit transmit power.
-    Distortion: the precoder's mean squared error on beta * y, linear.
-    The last two affect only the soft bits, and can change while the flowgraph runs.
+  Parameters:
+    Users: The block handles 1 to 256 users.
+    Modulation: This must equal the Symbol Mapper's modulation.
+    Noise Variance: This is the noise variance N0, on a linear scale. At unit transmit power it equals 10**(-power_db/10). It affects only the LLRs. You can change it while the flowgraph runs.
+    Distortion: This is the mean squared error that the precoder itself leaves in the symbols, on a linear scale. It affects only the LLRs. You can change it while the flowgraph runs.
 
 file_format: 1

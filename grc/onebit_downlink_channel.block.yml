@@ -65,21 +65,21 @@ templates:
   - set_power_db(${power_db})
 
 documentation: |-
-  Emulates the air: y = Hx + n, with complex Gaussian noise of variance N0 at each user.
+  This block emulates a narrowband channel from the array to the users. It computes y = Hx + n, where x holds the antennas' samples, H is the channel matrix, and n is complex Gaussian noise of variance N0 at each user.
 
-  Inputs
-    x: one sample per antenna. Its tags pass to y.
-    channel: H, Users x Antennas entries, user by user; one item for every "Symbols per Channel" items of x.
-    power_db (optional): messages holding a number, or a (name . number) pair, that set the power.
+  Inputs:
+    x: Each item holds one sample per antenna. Its tags pass to y.
+    channel: Each item is a channel matrix H of Users x Antennas entries, user by user. The block takes one matrix for each coherence block of x.
+    power_db: This optional port sets the power from a message, which holds a number or a (name . number) pair.
 
-  Output
-    y: one sample per user.
+  Output:
+    y: Each item holds one received sample per user.
 
-  Parameters
-    Users: 1 to 256. Antennas: 1 to 8192.
-    Power (dB): P/N0. It sets the noise, and can change while the flowgraph runs.
-    Symbols per Channel: must equal the precoder's.
-    Seed: the same seed gives the same noise.
-    Transmit Power: P, linear; must equal the precoder's power.
+  Parameters:
+    Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas.
+    Power (dB): This is P/N0, the total transmit power over the noise variance at one user. The block sets the noise from it, and leaves x as it is. You can change it while the flowgraph runs.
+    Symbols per Channel: This is the length of the coherence block, which is the number of items of x that share one channel matrix. It must equal the precoder's setting.
+    Seed: The same seed gives the same noise.
+    Transmit Power: This is the total transmit power P, on a linear scale. It must equal the precoder's setting.
 
 file_format: 1

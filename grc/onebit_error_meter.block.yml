@@ -49,21 +49,21 @@ templates:
   make: onebit.error_meter(${users}, '${modulation}', print_results=${print_results})
 
 documentation: |-
-  Counts bit errors, symbol errors and error vector magnitude (EVM), per user and overall.
+  The Error Meter compares the received symbols with those that were sent. It measures the bit error rate (BER), the symbol error rate (SER) and the error vector magnitude (EVM), for each user and for all users together.
 
-  A Function Probe or a Python snippet can call ber(), ser(), evm(), results() and reset() at any time.
+  Python code can call the block's methods ber(), ser(), evm(), results() and reset() at any time. To show a result in a QT GUI Label, call them from a Qt timer in a Python Snippet, as the example radio_link does for its link quality.
 
-  Inputs
-    sent: the Symbol Mapper's output, one symbol per user.
-    received: a receiver's "symbols" output.
-    reset (optional): any message clears the counts.
+  Inputs:
+    sent: Connect the Symbol Mapper's output, which has one symbol per user.
+    received: Connect a receiver's symbols output.
+    reset: Any message on this optional port clears the counts.
 
-  Output
-    ber (optional): the share of wrong bits in each item, from 0 to 1. Feed it to a Moving Average for a running BER.
+  Output:
+    ber: This optional stream gives the share of wrong bits in each item, from 0 to 1. Average it for a running BER, as the example dashboard does.
 
-  Parameters
-    Users: 1 to 256.
-    Modulation: as at the Symbol Mapper.
-    Print at the End: print BER, SER and EVM when the flowgraph stops.
+  Parameters:
+    Users: The block handles 1 to 256 users.
+    Modulation: This must equal the Symbol Mapper's modulation.
+    Print at the End: With Yes, the block prints the BER, SER and EVM when the flowgraph stops.
 
 file_format: 1

@@ -36,16 +36,16 @@ templates:
   make: onebit.fronthaul_pack(${antennas}, bits=${bits})
 
 documentation: |-
-  Keeps the signs of I and Q: 2 bits per antenna and slot, 32 times less than complex floats. Only a 1-bit precoder's output survives this; C3PO's needs 3 bits, which keep the phase.
+  A 1-bit precoder's output is fully described by the signs of I and Q. This block keeps only those signs, for the fronthaul link to the radios. That takes 2 bits per antenna and sample, where complex floats take 64. The constant-envelope precoder C3PO sends one of eight phases, which takes 3 bits. The output of an unquantised precoder does not survive packing.
 
-  Input
-    x: one sample per antenna, before pulse shaping.
+  Input:
+    x: Each item holds one sample per antenna, taken before any pulse shaping.
 
-  Output
-    packed: the antennas' bits in order, from the most significant, in whole bytes. Two bits are I and Q, where 1 is negative; three are the m of exp(j pi m / 4). Tags stay, and the tag onebit_mute marks where silence begins and ends.
+  Output:
+    packed: Each item holds the antennas' bits in order, from the most significant bit, padded to whole bytes. Two bits are the signs of I and Q, where 1 means negative. Three bits are the index m of the phase exp(j pi m / 4). Tags stay on their item, and the tag onebit_mute marks where silence begins and ends.
 
-  Parameters
-    Antennas: 1 to 8192.
-    Bits per Antenna: 2 or 3. With 2, C3PO's output is an error.
+  Parameters:
+    Antennas: The array has 1 to 8192 antennas.
+    Bits per Antenna: Choose 2 for a 1-bit precoder and 3 for C3PO. With 2 bits, C3PO's output is an error.
 
 file_format: 1

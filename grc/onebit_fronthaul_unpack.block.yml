@@ -42,17 +42,17 @@ templates:
   make: onebit.fronthaul_unpack(${antennas}, power=${power}, bits=${bits})
 
 documentation: |-
-  Restores the samples that Fronthaul Pack packed.
+  This block sits at the radios' end of a fronthaul link, and restores the complex samples that Fronthaul Pack reduced to bits.
 
-  Input
-    packed: the bytes of Fronthaul Pack. Below 64 bits per slot the link must carry tags, as only onebit_mute then restores silence.
+  Input:
+    packed: These are the bytes of Fronthaul Pack. If an item has fewer than 64 bits, the link must also carry the tags, because only the tag onebit_mute can then restore silence.
 
-  Output
-    x: (+-1 +-j) sqrt(P / (2 Antennas)) for each antenna, or with 3 bits exp(j pi m / 4) sqrt(P / Antennas). Tags stay.
+  Output:
+    x: Each item holds one sample per antenna, and keeps its tags. With 2 bits, a sample is (+-1 +-j) sqrt(P / (2 Antennas)). With 3 bits, it is exp(j pi m / 4) sqrt(P / Antennas), where m is the index of the phase.
 
-  Parameters
-    Antennas: 1 to 8192.
-    Precoder Power: P, linear, summed over the antennas.
-    Bits per Antenna: must equal Fronthaul Pack's.
+  Parameters:
+    Antennas: The array has 1 to 8192 antennas.
+    Precoder Power: This is the total transmit power P of all antennas, on a linear scale.
+    Bits per Antenna: This is 2 or 3, and must equal the setting of Fronthaul Pack.
 
 file_format: 1

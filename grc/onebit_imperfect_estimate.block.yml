@@ -16,6 +16,7 @@ parameters:
   label: OFDM Grid
   dtype: string
   default: ''
+  hide: ${ 'none' if grid else 'part' }
 - id: error_db
   label: Error (dB)
   dtype: real
@@ -63,19 +64,19 @@ templates:
   - set_error_db(${error_db})
 
 documentation: |-
-  Turns the true channel into what a base station knows of it: an older matrix, plus a Gaussian error. Feed the estimate to the precoder, and the true channel to the downlink.
+  A real base station has imperfect channel state information (CSI). This block emulates that: it delays the true channel, so that the CSI is outdated, and adds a Gaussian estimation error. Connect its output to the precoder, and the true channel to the block that emulates the downlink.
 
-  Input
-    channel: H, Users x Antennas entries, user by user; with a grid, that for each subcarrier from the lowest frequency up.
+  Input:
+    channel: Each item is a channel matrix H of Users x Antennas entries, user by user. With an OFDM grid, it holds one such matrix for each subcarrier, from the lowest frequency up.
 
-  Output
-    estimate: likewise, one item for each item of the input. Tags keep their offsets.
+  Output:
+    estimate: Each input item gives one estimate of the same form. Tags keep their offsets.
 
-  Parameters
-    Users: 1 to 256. Antennas: 1 to 8192.
-    OFDM Grid: empty for narrowband. Otherwise lte-1.4mhz, lte-5mhz, lte-10mhz, lte-20mhz or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. Each subcarrier then has an error of its own, relative to the mean power over the band.
-    Error (dB): the error's power over each user's mean power; -20 is 1%, and -300 is none. It can change while the flowgraph runs.
-    Delay (items): the estimate's age, in channel matrices. It makes sense only where users move. The first matrix stands in for those before the start.
-    Seed: the same seed gives the same errors.
+  Parameters:
+    Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas.
+    OFDM Grid: Leave this empty for a narrowband link. For OFDM, type lte-1.4mhz, lte-5mhz, lte-10mhz or lte-20mhz, or give the sizes as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ], such as 256,144,18. Each subcarrier then gets an error of its own, relative to the mean power over the band.
+    Error (dB): This is the power of the error over each user's mean channel power. A value of -20 means 1%, and -300 means no error. You can change it while the flowgraph runs.
+    Delay (items): This is the age of the estimate, counted in channel matrices. It makes sense only with moving users. The first matrix stands in for those before the start.
+    Seed: The same seed gives the same errors.
 
 file_format: 1

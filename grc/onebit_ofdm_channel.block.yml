@@ -70,22 +70,22 @@ templates:
   - set_power_db(${power_db})
 
 documentation: |-
-  Emulates the wideband air: it convolves the antennas' samples with a multipath channel in time, and adds complex Gaussian noise at each user. Echoes cross the boundaries of symbols and frames, so a prefix that is too short does harm. After tx_eob comes silence: one burst does not echo into the next.
+  This block emulates a wideband channel from the array to the users. It convolves the antennas' time samples with a multipath impulse response, and adds complex Gaussian noise at each user. Echoes cross the boundaries of symbols and frames, so a cyclic prefix that is too short causes interference, as it would on the air. The tag tx_eob is taken to be followed by silence, so one burst does not echo into the next.
 
-  Inputs
-    x: one time sample per antenna, prefixes included. Its tags pass to y.
-    response: a channel source's second output, an impulse response of FFT size x Users x Antennas entries; one item for every "Symbols per Channel" OFDM symbols.
-    power_db (optional): messages holding a number, or a (name . number) pair, that set the power.
+  Inputs:
+    x: Each item holds one time sample per antenna, and the stream includes the cyclic prefixes. Its tags pass to y.
+    response: Connect a channel source's response output. Each item is an impulse response of FFT size x Users x Antennas entries, and lasts for one coherence block.
+    power_db: This optional port sets the power from a message, which holds a number or a (name . number) pair.
 
-  Output
-    y: one time sample per user. A path of delay 0 keeps each item's offset.
+  Output:
+    y: Each item holds one received time sample per user. A path without delay keeps each sample at its offset in the stream.
 
-  Parameters
-    Users: 1 to 256. Antennas: 1 to 8192.
-    OFDM Grid: a name, or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ] such as 256,144,18; as at the precoder and the channel source.
-    Power (dB): the whole transmitted power over the noise in the occupied band. It sets the noise, and can change while the flowgraph runs.
-    Symbols per Channel: in OFDM symbols; must equal the precoder's.
-    Seed: the same seed gives the same noise.
-    Transmit Power: P, linear; must equal the precoder's power.
+  Parameters:
+    Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas.
+    OFDM Grid: Choose a named grid, or type your own as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. For example, 256,144,18 has a 256-point FFT, 144 occupied subcarriers and a cyclic prefix of 18 samples. The precoder and the channel source need the same grid.
+    Power (dB): This is the whole transmitted power, guard band included, over the noise in the occupied band. The block sets the noise from it. You can change it while the flowgraph runs.
+    Symbols per Channel: This is the length of the coherence block, in OFDM symbols. It must equal the precoder's setting.
+    Seed: The same seed gives the same noise.
+    Transmit Power: This is the total transmit power P, on a linear scale. It must equal the precoder's setting.
 
 file_format: 1

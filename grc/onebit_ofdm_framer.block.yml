@@ -49,21 +49,21 @@ templates:
   make: onebit.ofdm_framer(${users}, ${grid}, frame_length=${frame_length}, pilots=${pilots}, length_tag_key=${length_tag_key})
 
 documentation: |-
-  Puts data and known QPSK pilots on the subcarriers of OFDM symbols. Put it before the OFDM Precoder, which adds the prefix.
+  The OFDM Framer places the users' data and known QPSK pilots on the subcarriers of OFDM symbols, so that a receiver can estimate its gain in every frame. Put it before the OFDM Precoder, which adds the cyclic prefix.
 
-  A burst ends at tx_eob, or where its length tag says, and is padded to whole frames, which the receiver gives out like data. The end of the stream fills up only the present OFDM symbol. Tags land on their data's symbol, except that tx_sob, tx_time and the length tag go to the burst's first symbol, and tx_eob to its last.
+  A burst ends at the tag tx_eob, or where its length tag says. The block pads it to whole frames, and the receiver puts that padding out like data. At the end of the stream, only the present OFDM symbol is filled up. A tag lands on the OFDM symbol that holds its data. The exceptions are tx_sob, tx_time and the length tag, which go to the burst's first symbol, and tx_eob, which goes to its last.
 
-  Input
-    data: one symbol per user, for one subcarrier. Data fills each OFDM symbol from the lowest frequency up.
+  Input:
+    data: Each item holds one symbol per user, for one subcarrier. The data fills each OFDM symbol from the lowest frequency up.
 
-  Output
-    symbols: one whole OFDM symbol, Subcarriers x Users entries, subcarrier by subcarrier. Without burst tags, the last frame may be short.
+  Output:
+    symbols: Each item is one whole OFDM symbol of Subcarriers x Users entries, subcarrier by subcarrier. Without burst tags, the last frame may be short.
 
-  Parameters
-    Users: 1 to 256.
-    OFDM Grid: a name, or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ] such as 256,144,18; as at the precoder.
-    Frame Length: in OFDM symbols. The precoder's "Symbols per Channel" must be this or a multiple of it.
-    Pilots: how many of a frame's Frame Length x Subcarriers places hold pilots. None takes a quarter of the first symbol. With 0 the block only groups the data.
-    Length Tag Key: a tag that counts a burst's input items. packet_len always is one. Later blocks need not be told.
+  Parameters:
+    Users: The block handles 1 to 256 users.
+    OFDM Grid: Choose a named grid, or type your own as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. For example, 256,144,18 has a 256-point FFT, 144 occupied subcarriers and a cyclic prefix of 18 samples. The precoder needs the same grid.
+    Frame Length: A frame has this many OFDM symbols. The precoder's Symbols per Channel must be this number or a multiple of it.
+    Pilots: A frame has Frame Length x Subcarriers resource elements, and this many of them hold pilots. None takes a quarter of the first OFDM symbol. With 0, the block only groups the data.
+    Length Tag Key: A tag with this key gives the length of a burst, in input items. The key packet_len always works as well. Later blocks need not be told the key.
 
 file_format: 1

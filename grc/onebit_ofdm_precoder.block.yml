@@ -116,28 +116,29 @@ templates:
   - try_set_parameters(${shipped if origin == 'shipped' else file})
 
 documentation: |-
-  Turns the users' OFDM symbols into time samples for each antenna, with the cyclic prefix, so that on every subcarrier beta * H * FFT(x) is close to the symbols. 1-bit samples fill the guard band, so an analogue filter must follow each DAC.
+  The OFDM Precoder serves several users at once through a multipath channel, from antennas with 1-bit digital-to-analogue converters (DACs). It chooses each antenna's time samples x so that, on every subcarrier, the noiseless received signal times a factor beta is close to the users' symbols. It also adds the cyclic prefix. 1-bit samples fill the guard band, so an analogue filter must follow each DAC.
 
-  Inputs
-    symbols: one whole OFDM symbol, subcarrier by subcarrier from the lowest frequency, with one value of unit mean energy per user. The OFDM Framer makes these. Tags land on the symbol's first sample, and tx_eob on its last.
-    channel (stream): H, subcarriers x Users x Antennas entries, at any scale; one item for every frame of "Symbols per Channel" OFDM symbols. Its tags land on the frame's first sample.
-    channel (messages): the same entries as a c32vector or a PDU, at any time. The latest takes effect at the next frame; the outputs are 0 before the first.
-    parameters (optional): messages holding a set's name or a file's path, to use from the next frame. After a bad one, the old set stays and the log says why.
+  An OFDM symbol whose channel or data is unusable comes out as zeros, and its first sample carries the tag onebit_fault.
 
-  Outputs
-    x: one sample per antenna, (+-1 +-j) sqrt(P / (2 Antennas)) from a 1-bit precoder. An OFDM symbol gives its prefix, then its FFT size, of these items.
-    beta (optional): the factor by which the users scale their subcarriers, once for each item of x.
-    An OFDM symbol with an unusable channel or unusable symbols is 0, and its first sample carries the tag onebit_fault.
+  Inputs:
+    symbols: Each item is one whole OFDM symbol, as the OFDM Framer makes it. It runs from the lowest subcarrier up, with one value of unit mean energy for each user. Tags land on the symbol's first sample, and tx_eob on its last.
+    channel (stream): Each item is the channel H for one coherence block, at any scale. It has Subcarriers x Users x Antennas entries. Its tags land on the first sample of that block.
+    channel (messages): The same entries can arrive as a c32vector or a PDU, at any time. The latest channel applies from the next coherence block. Until the first one arrives, the outputs are zero.
+    parameters: This optional port takes the name or path of a parameter set, which applies from the next coherence block. If the set is invalid, the old one stays in force and the log says why.
 
-  Parameters
-    Users: 1 to 256. Antennas: 1 to 8192.
-    OFDM Grid: a name from the list, or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ].
-    Parameters From: a shipped Set, or a File such as onebit train --ofdm writes.
-    Set, File: the algorithm and its numbers, for any grid; can change while the flowgraph runs. A set's name holds the Antennas x Users that it was trained for.
-    Channel From: which of the two channel inputs the block has.
-    Symbols per Channel: the frame's length, in OFDM symbols.
-    Transmit Power: P, linear, summed over the antennas, with the guard band.
-    Threads: cores to use; the output is the same for any number.
-    Buffer Items: the output buffers' length in samples, and at least 4 OFDM symbols. 0 chooses it for throughput; fewer lower the latency.
+  Outputs:
+    x: Each item holds one time sample per antenna. A 1-bit precoder gives (+-1 +-j) sqrt(P / (2 Antennas)). Each OFDM symbol gives its cyclic prefix, followed by as many items as the FFT has points.
+    beta: This optional stream has the factor by which the users must scale their subcarriers, once for each item of x.
+
+  Parameters:
+    Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas. There must be at least as many antennas as users.
+    OFDM Grid: Choose a named grid, or type your own as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. For example, 256,144,18 has a 256-point FFT, 144 occupied subcarriers and a cyclic prefix of 18 samples.
+    Parameters From: A parameter set names the algorithm and holds its trained constants. It is either shipped with the module, or read from a file that "onebit train --ofdm" wrote.
+    Set, File: These choose the parameter set, which works with any grid. A shipped set's name includes the Antennas x Users that it was trained for. You can change the set while the flowgraph runs.
+    Channel From: The channel arrives either as a stream or as messages, and the block shows the matching input.
+    Symbols per Channel: This is the length of the coherence block, which is the number of OFDM symbols that share one channel.
+    Transmit Power: This is the total transmit power P of all antennas, on a linear scale. It includes the guard band.
+    Threads: The block uses this many cores. Its output is the same for any number.
+    Buffer Items: This is the length of the output buffers in samples, and is raised to at least 4 OFDM symbols. With 0, the block chooses it for throughput. A shorter buffer lowers the latency.
 
 file_format: 1

@@ -78,25 +78,25 @@ templates:
   make: onebit.ofdm_receiver(${users}, '${modulation}', ${grid}, frame_length=${frame_length}, pilots=${pilots}, first_user=${first_user}, advance=${advance})
 
 documentation: |-
-  Demodulates OFDM from the received time samples alone. It drops the prefix and takes the FFT. In each frame it then estimates each user's complex gain, timing offset and noise, from the pilots and from decisions, and strips the pilots.
+  The OFDM Receiver demodulates a stream whose frame timing is known, from the received samples alone. It drops the cyclic prefix and takes the FFT. In each frame it then estimates each user's complex gain, timing offset and noise from the pilots and from its own decisions, and removes the pilots. For samples from a radio, whose timing and carrier are unknown, use the Radio Receiver.
 
-  Tags land on the first data item of their OFDM symbol, and tx_eob on its last.
+  A tag lands on the first data item of its OFDM symbol, and tx_eob on the last.
 
-  Inputs
-    y: one time sample per user, at any scale, starting with the first prefix of a frame.
-    beta (optional): the precoder's second output. The receiver is then genie-aided, and estimates only the noise.
+  Inputs:
+    y: Each item holds one time sample per user, at any scale. The stream must start with the first cyclic prefix of a frame.
+    beta: If you connect the precoder's beta output to this optional port, the receiver is genie-aided, and estimates only the noise.
 
-  Outputs
-    symbols: the data symbols at unit gain, one subcarrier per item.
-    bits (optional): bytes of 0 or 1, user by user, most significant bit first.
-    soft (optional): ln P(1)/P(0) of the same bits. GNU Radio needs "bits" connected too; a Null Sink will do.
+  Outputs:
+    symbols: Each item holds the users' data symbols of one subcarrier, equalised to unit gain.
+    bits: This optional stream has the hard decisions, as bytes of 0 or 1. They run user by user, with the most significant bit first.
+    soft: This optional stream has the log-likelihood ratio (LLR) of each bit, ln(P(1)/P(0)). If you use it, GNU Radio needs the bits output to be connected too, for example to a Null Sink.
 
-  Parameters
-    Users: how many users this block receives; 1 for a handset.
-    Modulation: as at the Symbol Mapper.
-    OFDM Grid: a name, or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ] such as 256,144,18; as at the OFDM Framer.
-    Frame Length, Pilots: as at the OFDM Framer. With 0 pilots the estimate is blind, and the gain's phase must be near zero.
-    First User: the index at the transmitter, from 0, of this block's first user. Each user has its own pilots.
-    Advance (samples): how early in the prefix the FFT window starts. Paths may be that much early, or late by the rest of the prefix. None is a quarter of the prefix, but at most 2.
+  Parameters:
+    Users: The block receives this many users side by side. A single handset has 1.
+    Modulation: This must equal the Symbol Mapper's modulation.
+    OFDM Grid: Choose a named grid, or type your own as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. For example, 256,144,18 has a 256-point FFT, 144 occupied subcarriers and a cyclic prefix of 18 samples. It must equal the OFDM Framer's grid.
+    Frame Length, Pilots: These must equal the settings of the OFDM Framer. With 0 pilots the gain is estimated blindly, and its phase must then be near zero.
+    First User: Each user has its own pilots. Give the index that this block's first user has at the transmitter, counted from 0.
+    Advance (samples): The FFT window starts this many samples before the end of the cyclic prefix. A path may then arrive that much early, or late by the rest of the prefix. None takes a quarter of the prefix, but at most 2 samples.
 
 file_format: 1

@@ -44,20 +44,20 @@ templates:
   make: onebit.pilot_inserter(${users}, frame_length=${frame_length}, pilots=${pilots}, length_tag_key=${length_tag_key})
 
 documentation: |-
-  Opens every frame with known QPSK symbols for the Pilot Receiver. Put it before the precoder, which treats pilots like any symbols.
+  A real user does not know the gain at which its symbols arrive. The Pilot Inserter therefore opens every frame with known QPSK symbols, from which the Pilot Receiver or the Radio Receiver estimates that gain. Put it before the precoder, which treats pilots like any other symbols.
 
-  A burst ends at tx_eob, or where its length tag says, and is padded to whole frames with random points of its constellation. Tags stay on their symbols, except that tx_sob, tx_time and the length tag go to the burst's first pilot, and tx_eob to its last slot.
+  A burst ends at the tag tx_eob, or where its length tag says. The block pads it to whole frames with random points of its constellation. A tag stays on its symbol. The exceptions are tx_sob, tx_time and the length tag, which go to the burst's first pilot, and tx_eob, which goes to its last item.
 
-  Input
-    data: one symbol per user.
+  Input:
+    data: Each item holds one symbol per user.
 
-  Output
-    frames: the pilots, then Frame Length - Pilots data items, and so on. Without burst tags, the last frame may be short.
+  Output:
+    frames: Each frame has its pilots first, and data in its remaining items. Without burst tags, the last frame may be short.
 
-  Parameters
-    Users: 1 to 256.
-    Frame Length: in slots, pilots included. The precoder's "Symbols per Channel" must be this or a multiple of it.
-    Pilots: slots per frame.
-    Length Tag Key: a tag that counts a burst's input items. packet_len always is one. Later blocks need not be told.
+  Parameters:
+    Users: The block handles 1 to 256 users.
+    Frame Length: A frame has this many items, pilots included. The precoder's Symbols per Channel must be this number or a multiple of it.
+    Pilots: This many items of each frame are pilots.
+    Length Tag Key: A tag with this key gives the length of a burst, in input items. The key packet_len always works as well. Later blocks need not be told the key.
 
 file_format: 1

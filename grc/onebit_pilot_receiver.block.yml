@@ -63,22 +63,22 @@ templates:
   make: onebit.pilot_receiver(${users}, '${modulation}', frame_length=${frame_length}, pilots=${pilots}, first_user=${first_user})
 
 documentation: |-
-  Demodulates from the received samples alone, with no beta, channel or noise level. In each frame it estimates each user's complex gain from the pilots, refines it from soft decisions, estimates the noise, and strips the pilots.
+  The Pilot Receiver demodulates narrowband frames from the received samples alone. It is told neither the precoder's factor beta, nor the channel, nor the noise level. In each frame it estimates each user's complex gain from the pilots, refines that estimate with soft decisions on the data, estimates the noise, and removes the pilots. It works best with a held-gain precoder, whose gain is constant over the frame.
 
-  Tags stay on their symbols; those on pilots move to the frame's first data symbol.
+  A tag stays on its symbol. A tag on a pilot moves to the frame's first data symbol.
 
-  Input
-    y: one sample per user, at any scale, starting with the first slot of a frame.
+  Input:
+    y: Each item holds one received sample per user, at any scale. The stream must start with the first pilot of a frame.
 
-  Outputs
-    symbols: the data symbols at unit gain.
-    bits (optional): bytes of 0 or 1, user by user, most significant bit first.
-    soft (optional): ln P(1)/P(0) of the same bits. GNU Radio needs "bits" connected too; a Null Sink will do.
+  Outputs:
+    symbols: These are the data symbols, equalised to unit gain.
+    bits: This optional stream has the hard decisions, as bytes of 0 or 1. They run user by user, with the most significant bit first.
+    soft: This optional stream has the log-likelihood ratio (LLR) of each bit, ln(P(1)/P(0)). If you use it, GNU Radio needs the bits output to be connected too, for example to a Null Sink.
 
-  Parameters
-    Users: how many users this block receives; 1 for a handset.
-    Modulation: as at the Symbol Mapper.
-    Frame Length, Pilots: in slots, as at the Pilot Inserter. With 0 pilots the gain is estimated blindly, and its phase must be near zero.
-    First User: the index at the transmitter, from 0, of this block's first user. Each user has its own pilots.
+  Parameters:
+    Users: The block receives this many users side by side. A single handset has 1.
+    Modulation: This must equal the Symbol Mapper's modulation.
+    Frame Length, Pilots: These must equal the settings of the Pilot Inserter. With 0 pilots the gain is estimated blindly, and its phase must then be near zero.
+    First User: Each user has its own pilots. Give the index that this block's first user has at the transmitter, counted from 0.
 
 file_format: 1

@@ -147,28 +147,29 @@ templates:
   - try_set_parameters(${shipped if origin == 'shipped' else file})
 
 documentation: |-
-  Turns the users' symbols into one sample for each antenna, so that beta * Hx is close to the symbols.
+  The Precoder serves several users at once on a narrowband channel, from antennas with 1-bit digital-to-analogue converters (DACs). For each vector of symbols, it chooses one sample per antenna, x, and a factor, beta, so that beta times Hx is close to the symbols. H is the channel matrix, so Hx is what the users receive apart from noise.
 
-  Inputs
-    symbols: one per user, of unit mean energy. Their tags stay on their item.
-    channel (stream): H, Users x Antennas entries, user by user, at any scale; one item for every frame of "Symbols per Channel" symbol items. Its tags land on the frame's first item.
-    channel (messages): the same entries as a c32vector or a PDU, at any time. The latest takes effect at the next frame; the outputs are 0 before the first.
-    parameters (optional): messages holding a set's name or a file's path, to use from the next frame. After a bad one, the old set stays and the log says why.
+  An item whose channel or symbols are unusable comes out as zeros, and carries the tag onebit_fault.
 
-  Outputs
-    x: one sample per antenna; (+-1 +-j) sqrt(P / (2 Antennas)) from a 1-bit precoder, and one of 8 phases from C3PO.
-    beta (optional): the factor by which the users scale what they receive.
-    An item with an unusable channel or unusable symbols is 0, and carries the tag onebit_fault.
+  Inputs:
+    symbols: Each item holds one symbol per user, of unit mean energy. Tags stay on their item.
+    channel (stream): Each item is a channel matrix H of Users x Antennas entries, user by user. It may have any scale, and lasts for one coherence block. Its tags land on the first item of that block.
+    channel (messages): The same entries can arrive as a c32vector or a PDU, at any time. The latest channel applies from the next coherence block. Until the first one arrives, the outputs are zero.
+    parameters: This optional port takes the name or path of a parameter set, which applies from the next coherence block. If the set is invalid, the old one stays in force and the log says why.
 
-  Parameters
-    Users: 1 to 256. Antennas: 1 to 8192.
-    Parameters From: a shipped Set, or a File such as onebit train writes.
-    Set, File: the algorithm and its numbers; can change while the flowgraph runs. A set's name holds the Antennas x Users that it was trained for. Real receivers need a held-gain set, whose beta lasts for the frame.
-    Channel From: which of the two channel inputs the block has.
-    Symbols per Channel: the frame's length, in items.
-    Transmit Power: P, linear, summed over the antennas.
-    Arithmetic: float, or for C2PO and held gain fixed, which is faster. Type fixed:BITS or fixed:H,X,E to shorten the words of the channel, of x and of the error.
-    Threads: cores to use; the output is the same for any number.
-    Buffer Items: the output buffers' length. 0 chooses it for throughput. Before a radio, 64 to 256 lower the latency; give the block upstream the same Maxoutbuf.
+  Outputs:
+    x: Each item holds one sample per antenna. A 1-bit precoder gives (+-1 +-j) sqrt(P / (2 Antennas)), and the constant-envelope precoder C3PO gives one of eight phases.
+    beta: This optional stream has the factor by which the users must scale what they receive.
+
+  Parameters:
+    Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas. There must be at least as many antennas as users.
+    Parameters From: A parameter set names the algorithm and holds its trained constants. It is either shipped with the module, or read from a file that "onebit train" wrote.
+    Set, File: These choose the parameter set. A shipped set's name includes the Antennas x Users that it was trained for, and the block warns if its own size differs. Receivers that rely on pilots need a held-gain set, whose beta is constant over the coherence block. You can change the set while the flowgraph runs.
+    Channel From: The channel arrives either as a stream or as messages, and the block shows the matching input.
+    Symbols per Channel: This is the length of the coherence block, which is the number of symbol items that share one channel matrix.
+    Transmit Power: This is the total transmit power P of all antennas, on a linear scale.
+    Arithmetic: Every algorithm runs in float. C2PO and held gain also run in fixed point, which is faster. To study shorter words, type fixed:BITS, or fixed:H,X,E for separate word lengths of the channel, of x and of the error.
+    Threads: The block uses this many cores. Its output is the same for any number.
+    Buffer Items: This is the length of the output buffers. With 0, the block chooses it for throughput. Before a radio, 64 to 256 items lower the latency, and the block upstream should then have the same Maxoutbuf.
 
 file_format: 1

@@ -81,24 +81,24 @@ templates:
   make: onebit.radio_receiver(${user}, '${modulation}', frame_length=${frame_length}, pilots=${pilots}, samples_per_symbol=${samples_per_symbol}, rolloff=${rolloff}, grid=${grid if waveform == 'ofdm' else None})
 
 documentation: |-
-  One user's receiver. It finds the frames of the Pilot Inserter or the OFDM Framer in samples of unknown delay, gain, phase, carrier and clock, and finds them again after lost samples. A burst comes out at tx_eob or rx_eob, or 50 ms after the samples stop.
+  The Radio Receiver synchronises to one user's signal and demodulates it. It finds the frames of the Pilot Inserter or the OFDM Framer in samples of unknown delay, gain, phase, carrier frequency offset (CFO) and clock offset. It finds them again after samples are lost. A burst comes out at the tag tx_eob or rx_eob, or 50 ms after the samples stop.
 
-  Send scrambled data: data that repeats from frame to frame can pass for pilots.
+  Send scrambled data, because data that repeats from frame to frame can be mistaken for pilots.
 
-  Input
-    in: a radio's samples, at any scale. Their tags move to the next frame. rx_time and rx_rate are made true of the output; tx_ tags and length tags are dropped.
+  Input:
+    in: These are one radio's samples, at any scale. A tag moves to the next frame. The tags rx_time and rx_rate are corrected to describe the output, while length tags and those that begin with tx_ are dropped.
 
-  Outputs
-    symbols: the data symbols at unit gain, in whole frames; nothing while there are none. The tag onebit_frame opens each, with the input sample at which its first pilot peaked, or its first prefix began.
-    bits (optional): bytes of 0 or 1, most significant bit first.
-    soft (optional): ln P(1)/P(0) of the same bits. GNU Radio needs "bits" connected too; a Null Sink will do.
+  Outputs:
+    symbols: The data symbols come out at unit gain and in whole frames, and nothing comes out while no frames are found. The tag onebit_frame opens each frame. Its value is the input sample at which the frame's first pilot peaked or, with OFDM, at which its first cyclic prefix began.
+    bits: This optional stream has the hard decisions, as bytes of 0 or 1, with the most significant bit first.
+    soft: This optional stream has the log-likelihood ratio (LLR) of each bit, ln(P(1)/P(0)). If you use it, GNU Radio needs the bits output to be connected too, for example to a Null Sink.
 
-  Parameters
-    User: this user's index at the base station, from 0.
-    Modulation: as at the Symbol Mapper.
-    Waveform: narrowband or OFDM.
-    OFDM Grid: a name, or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]; as at the precoder. The Radio Transmitter must then have 1 sample per symbol.
-    Frame Length, Pilots: as at the Pilot Inserter (16 to 512 slots, and at least 4) or the OFDM Framer. None takes that block's default.
-    Samples per Symbol (2 to 32), Roll-off: as at the Radio Transmitter, for narrowband.
+  Parameters:
+    User: This is the user's index at the base station, counted from 0.
+    Modulation: This must equal the Symbol Mapper's modulation.
+    Waveform: The signal is either narrowband, with a single carrier, or OFDM.
+    OFDM Grid: Choose a named grid, or type your own as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. For example, 256,144,18 has a 256-point FFT, 144 occupied subcarriers and a cyclic prefix of 18 samples. It must equal the precoder's grid, and the Radio Transmitter must have 1 sample per symbol.
+    Frame Length, Pilots: These must equal the settings of the Pilot Inserter or the OFDM Framer, and None takes that block's default. A narrowband frame needs 16 to 512 symbols, of which at least 4 are pilots.
+    Samples per Symbol, Roll-off: These describe a narrowband signal's pulses, and must equal the settings of the Radio Transmitter. The receiver needs 2 to 32 samples per symbol.
 
 file_format: 1

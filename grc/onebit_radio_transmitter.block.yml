@@ -66,23 +66,23 @@ templates:
   - set_peak(${peak})
 
 documentation: |-
-  Shapes each antenna's samples into root-raised-cosine pulses. Their magnitude never exceeds Peak, so a radio does not clip them, even after a frequency shift.
+  The Radio Transmitter prepares a precoder's output for software-defined radios. It shapes each antenna's samples into root-raised-cosine pulses, and scales them so that their magnitude never exceeds Peak. A radio therefore does not clip them, even after a frequency shift.
 
-  Shaped samples take many levels and need a linear DAC. With 1 sample per symbol there is no shaping, and the signal stays 1-bit.
+  Shaped samples take many levels, so they need a linear digital-to-analogue converter (DAC). With 1 sample per symbol there is no shaping, and the signal stays 1-bit.
 
-  Input
-    x: one sample per antenna, from the Precoder.
+  Input:
+    x: Each item holds one sample per antenna, from a precoder.
 
-  Outputs
-    out: the antennas' signals. Tags go to the first sample of their symbol's pulse, on every output. At a burst's end the pulses die out; tx_eob marks its last sample, and a length tag counts all its samples.
+  Output:
+    out: These are the antennas' signals. A tag goes to the first sample of its symbol's pulse, on every output. At the end of a burst the pulses are allowed to die out. The tag tx_eob then marks the last sample, and a length tag counts all of the burst's samples.
 
-  Parameters
-    Antennas: 1 to 8192.
-    Output: radios take one stream per antenna; vectors spare a large array its wires.
-    Samples per Symbol: 1 to 32. The Radio Receiver needs at least 2 for narrowband, and 1 for OFDM.
-    Roll-off: the excess bandwidth, 0.2 to 1.
-    Peak: the largest magnitude, as a share of full scale; 0 is silence. Can change while the flowgraph runs.
-    Precoder Power: the Precoder's P, linear. For an unquantised precoder give 16 P, or its peaks are limited.
-    Length Tag Key: a tag that counts a burst's input items. packet_len always is one. Later blocks need not be told.
+  Parameters:
+    Antennas: The array has 1 to 8192 antennas.
+    Output: Radio blocks take one stream per antenna. One stream of vectors needs fewer wires for a large array.
+    Samples per Symbol: This can be 1 to 32. The Radio Receiver needs at least 2 for a narrowband signal, and exactly 1 for OFDM.
+    Roll-off: This is the pulses' excess bandwidth, from 0.2 to 1.
+    Peak: This is the largest magnitude, as a share of full scale, and 0 sends silence. You can change it while the flowgraph runs.
+    Precoder Power: Give the precoder's transmit power P, on a linear scale. An unquantised precoder has a high peak-to-average power ratio (PAPR), so give 16 P for it, or its peaks will be limited.
+    Length Tag Key: A tag with this key gives the length of a burst, in input items. The key packet_len always works as well. Later blocks need not be told the key.
 
 file_format: 1

@@ -16,6 +16,7 @@ parameters:
   label: OFDM Grid
   dtype: string
   default: ''
+  hide: ${ 'none' if grid else 'part' }
 - id: taps
   label: Taps
   dtype: int
@@ -57,16 +58,16 @@ templates:
         seed=${seed})
 
 documentation: |-
-  Draws a new channel matrix for every item, with independent complex Gaussian entries of unit variance. With an OFDM grid, each entry is a tapped delay line.
+  This block draws Rayleigh fading channels, the usual reference model for rich scattering. Every item is a new channel matrix, whose entries are independent complex Gaussian numbers of unit variance. With an OFDM grid, each entry is a tapped delay line instead.
 
-  Output
-    channel: H, Users x Antennas entries, user by user; with a grid, that for each subcarrier from the lowest frequency up.
-    response: with a grid, each channel's impulse response for the OFDM Channel block: FFT size x Users x Antennas entries. It is worked out only if connected.
+  Outputs:
+    channel: Each item is a channel matrix H of Users x Antennas entries, user by user. With an OFDM grid, it holds one such matrix for each subcarrier, from the lowest frequency up.
+    response: With an OFDM grid, this optional stream has each channel's impulse response, for the OFDM Channel block. An item has FFT size x Users x Antennas entries, and is computed only if the port is connected.
 
-  Parameters
-    Users: 1 to 256. Antennas: 1 to 8192.
-    OFDM Grid: empty for narrowband. Otherwise lte-1.4mhz, lte-5mhz, lte-10mhz, lte-20mhz or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ].
-    Taps: with a grid, the number of equally strong taps, one sample apart; 1 is flat fading.
-    Seed: the same seed gives the same matrices, those of onebit.generate_channels("rayleigh", ...).
+  Parameters:
+    Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas.
+    OFDM Grid: Leave this empty for a narrowband link. For OFDM, type lte-1.4mhz, lte-5mhz, lte-10mhz or lte-20mhz, or give the sizes as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ], such as 256,144,18.
+    Taps: With a grid, the delay line has this many equally strong taps, one sample apart. A single tap gives flat fading.
+    Seed: The same seed gives the same matrices. They are also those of onebit.generate_channels("rayleigh", ...) with that seed.
 
 file_format: 1

@@ -51,16 +51,17 @@ templates:
   make: onebit.sigmf_sink(${path}, ${antennas}, ${sample_rate}, frequency=${frequency}, description=${description}, vector=${vector})
 
 documentation: |-
-  Records the antennas' signals as one multi-channel SigMF recording. It appears, whole, when the flowgraph stops, and replaces any of the same name unless that is read-only.
+  This block records all of an array's signals as one multi-channel recording in the Signal Metadata Format (SigMF). The recording appears, whole, when the flowgraph stops. It replaces any recording of the same name, unless that one is read-only.
 
-  Inputs
-    in: the antennas' signals. Every input's tags become annotations. The first input's rx_freq, tx_freq and tx_command retunes, and an rx_time that is a date, also begin captures.
+  Input:
+    in: These are the antennas' signals. The tags of every input are stored as annotations. A retune on the first input (the tags rx_freq, tx_freq and tx_command) also begins a new SigMF capture, and so does an rx_time tag that holds a date.
 
-  Parameters
-    File: NAME, for NAME.sigmf-meta and NAME.sigmf-data; either suffix may be given.
-    Antennas: 1 to 8192.
-    Input: one stream per antenna, or one of vectors.
-    Sample Rate, Frequency: in Hz, for the metadata. The frequency holds until the first retune, and 0 is left out.
-    Description: text for the metadata.
+  Parameters:
+    File: Give NAME to write NAME.sigmf-meta and NAME.sigmf-data. You may include either suffix.
+    Antennas: The array has 1 to 8192 antennas.
+    Input: The block takes either one stream per antenna or one stream of vectors.
+    Sample Rate (Hz): This rate is written to the metadata.
+    Frequency (Hz): This carrier frequency is written to the metadata, and holds until the first retune. A value of 0 is left out.
+    Description: This text is written to the metadata.
 
 file_format: 1

@@ -40,15 +40,15 @@ templates:
   make: onebit.sigmf_source(${path}, ${antennas}, repeat=${repeat}, vector=${vector})
 
 documentation: |-
-  Replays a multi-channel SigMF recording of complex floats or integers, as fast as it is taken. A recording that is cut short, fails its checksum or requires an unknown extension is refused.
+  This block replays a multi-channel recording in the Signal Metadata Format (SigMF), as fast as the flowgraph takes the samples. They may be stored as complex floats or integers. The block refuses a recording that is cut short, fails its checksum or requires an unknown extension.
 
-  Outputs
-    out: the antennas' signals, each with the tags that the SigMF Array Sink recorded for it. If only the sink's first input had tags, every output gets them. Other programs' captures become rx_freq, rx_time and rx_rate tags.
+  Output:
+    out: These are the antennas' signals, each with the tags that the SigMF Array Sink recorded for it. If only the sink's first input had tags, every output gets them. In another program's recording, the captures become the tags rx_freq, rx_time and rx_rate.
 
-  Parameters
-    File: the recording's .sigmf-meta or .sigmf-data.
-    Antennas: its number of channels, 1 to 8192.
-    Output: one stream per antenna, or one of vectors.
-    Repeat: start again at the end.
+  Parameters:
+    File: Choose the recording's .sigmf-meta or .sigmf-data file.
+    Antennas: This must equal the recording's number of channels, from 1 to 8192.
+    Output: The block gives either one stream per antenna or one stream of vectors.
+    Repeat: If this is set, the recording starts again at its end.
 
 file_format: 1

@@ -45,17 +45,17 @@ templates:
   make: onebit.symbol_mapper(${users}, '${modulation}', packed=${packed})
 
 documentation: |-
-  Maps each user's bits to a Gray-labelled symbol of unit mean energy. Tags stay on their item.
+  The Symbol Mapper turns each user's bits into a symbol of a Gray-labelled constellation with unit mean energy. It handles all users at once, so that each output item is the symbol vector that a precoder takes. Tags stay on their item.
 
-  Input
-    in: bytes of 0 or 1, Users x bits per symbol in each item, user by user, most significant bit first. Any other value is an error that ends the flowgraph.
+  Input:
+    in: Each item holds the bits of one symbol for every user, as bytes of 0 or 1. They run user by user, with the most significant bit first. Any other value is an error that ends the flowgraph.
 
-  Output
-    symbols: one symbol per user.
+  Output:
+    symbols: Each item holds one symbol per user.
 
-  Parameters
-    Users: 1 to 256.
-    Modulation: 1, 2, 3, 4 or 6 bits per symbol.
-    Input: with Labels, each item is one byte per user instead, from 0 to the number of points minus 1.
+  Parameters:
+    Users: The block handles 1 to 256 users.
+    Modulation: BPSK, QPSK, 8-PSK, 16-QAM and 64-QAM carry 1, 2, 3, 4 and 6 bits per symbol.
+    Input: With Bits, the input is as described above. With Labels, each item holds one byte per user, whose value runs from 0 to the number of constellation points minus 1.
 
 file_format: 1

@@ -19,6 +19,7 @@ parameters:
   label: OFDM Grid
   dtype: string
   default: ''
+  hide: ${ 'none' if grid else 'part' }
 - id: pilot_length
   label: Pilot Length
   dtype: int
@@ -54,16 +55,17 @@ templates:
   make: onebit.uplink_pilot_source(${users}, pilot_length=(${pilot_length}) or None, user=${user if which == 'one' else None}, pilots='${pilots}', grid=${grid} or None)
 
 documentation: |-
-  Repeats the users' uplink pilots, for the Channel Estimator. The users need not start together.
+  The base station learns the channel from pilots that the users send on the uplink. This block makes those pilots for the Channel Estimator, and repeats them without end. The users need not start at the same time.
 
-  Output
-    pilots: samples of magnitude 1 at most, of all users or of one. Scale them down for a radio.
+  Output:
+    pilots: These are the samples of all users or of one, with a magnitude of at most 1. Scale them down for a radio.
 
-  Parameters
-    Users: how many the base station serves, 1 to 256.
-    Pilots: tones are cheap to estimate, but only their order tells the users apart. Spread pilots name their user at any carrier offset up to a tenth of the sample rate.
-    OFDM Grid: empty for narrowband. Otherwise lte-1.4mhz, lte-5mhz, lte-10mhz, lte-20mhz or FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]; the pilots are then spread, at the grid's sample rate.
-    Pilot Length: the pilots' period in samples; for tones, from Users to 4096. 0 chooses one that suits: 64 for tones, and 512 or more for spread pilots.
-    Output, User: all users as vectors, or the one with this index, from 0.
+  Parameters:
+    Users: Give the number of users that the base station serves, from 1 to 256.
+    Pilots: Tones are cheap to estimate, but only their order in frequency tells the users apart. Spread pilots identify their user at any carrier frequency offset (CFO) up to a tenth of the sample rate.
+    OFDM Grid: Leave this empty for a narrowband link. For OFDM, type lte-1.4mhz, lte-5mhz, lte-10mhz or lte-20mhz, or give the sizes as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ], such as 256,144,18. The pilots are then always spread, and run at the grid's sample rate.
+    Pilot Length: This is the period of the pilots, in samples. For tones it lies between Users and 4096. With 0, the block chooses 64 for tones, and 512 or more for spread pilots.
+    Output: The block gives either the pilots of all users, as vectors, or those of one user.
+    User: With one user, this is its index, counted from 0.
 
 file_format: 1

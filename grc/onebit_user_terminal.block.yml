@@ -73,20 +73,20 @@ templates:
   make: onebit.user_terminal(${user}, ${users}, '${modulation}', grid=${grid if waveform == 'ofdm' else None}, samples_per_symbol=${samples_per_symbol}, sample_rate=${sample_rate})
 
 documentation: |-
-  Receives one user's packets from a Base Station. It finds timing and carrier by itself, and gives a packet intact or not at all.
+  The User Terminal receives one user's packets from a Base Station. It finds the timing and the carrier frequency offset (CFO) by itself, decodes the packets, and delivers only those that pass their cyclic redundancy check (CRC). It also makes the uplink pilots from which the base station learns this user's channel.
 
-  Input
-    in: one radio's samples, at any scale.
+  Input:
+    in: These are one radio's samples, at any scale.
 
-  Outputs
-    uplink (optional): this user's pilots, without end, for its radio to send to the base station.
-    symbols (optional): the equalised data symbols, for a constellation display.
-    pdu (optional): each packet's bytes, with "user" and "sequence" in the metadata.
-    quality (optional): four times a second, a dictionary of locked, snr_db, cfo_hz, clock_ppm, packets_good, packets_bad (failed CRC) and packets_lost (missing sequence numbers).
+  Outputs:
+    uplink: This optional stream repeats the user's pilots without end. Connect it to the radio that transmits to the base station.
+    symbols: This optional stream has the equalised data symbols, for a constellation display.
+    pdu: Each message holds the bytes of one packet. Its metadata has the entries "user" and "sequence".
+    quality: Four times a second, this port sends a dictionary that describes the link. Its entry locked says whether the receiver is synchronised, snr_db is the signal-to-noise ratio, cfo_hz is the CFO, and clock_ppm is the sample clock's offset. The entries packets_good, packets_bad and packets_lost count the packets that were delivered, that failed their CRC, and whose sequence numbers are missing.
 
-  Parameters
-    User: this user's index at the base station, from 0.
-    Users, Modulation, Waveform, OFDM Grid, Samples per Symbol: as at the Base Station.
-    Sample Rate: serves only to give the CFO in hertz. An OFDM grid has its own.
+  Parameters:
+    User: This is the user's index at the base station, counted from 0.
+    Users, Modulation, Waveform, OFDM Grid, Samples per Symbol: These must equal the settings of the Base Station, whose page explains them.
+    Sample Rate: The block uses this rate only to report the CFO in hertz. An OFDM grid has a sample rate of its own.
 
 file_format: 1

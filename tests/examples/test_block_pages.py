@@ -97,7 +97,7 @@ def test_a_page_documents_every_port_and_parameter(name):
     assert page["id"] == name
     text = page["documentation"].lower()
     headings = ["parameter", *(side for side in ("input", "output") if page.get(f"{side}s"))]
-    assert [word for word in headings if not re.search(rf"(?m)^{word}s?$", text)] == []
+    assert [word for word in headings if not re.search(rf"(?m)^{word}s?:$", text)] == []
     ports = page.get("inputs", []) + page.get("outputs", [])
     labels = [entry.get("label", entry.get("id")) for entry in ports + page["parameters"]]
     assert [label for label in labels if label.split(" (")[0].lower() not in text] == []
