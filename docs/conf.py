@@ -39,7 +39,6 @@ napoleon_custom_sections = [("Inputs", "params_style"), ("Outputs", "params_styl
 # Python's own exceptions could be linked only with an inventory from the network.
 nitpick_ignore_regex = [("py:exc", r"\w+Error")]
 toc_object_entries_show_parents = "hide"
-python_maximum_signature_line_length = 90
 
 html_theme = "furo"
 html_title = f"{project} {release}"

@@ -41,21 +41,36 @@ def _redirect_links(app: Sphinx, doctree: nodes.document) -> None:
             link.replace_self(nodes.reference("", "", *link[0].children, refuri=uri, internal=True))
 
 
-def _content(app: Sphinx, path: Path) -> str:
-    if path.is_dir():
-        entries = sorted(entry for entry in path.iterdir() if entry.name != "__pycache__")
-        text, lexer = "\n".join(entry.name + "/" * entry.is_dir() for entry in entries), None
-    else:
-        text, lexer = path.read_text("utf-8"), find_lexer_class_for_filename(path.name)
+def _entries(app: Sphinx, folder: str) -> list[Path]:
+    return sorted(path for path in Path(app.srcdir, folder).iterdir() if path.name != "__pycache__")
+
+
+def _listing(app: Sphinx, folder: str) -> str:
+    """Its text files have pages. Subfolders are only named, which keeps the site small."""
+    items = []
+    for path in _entries(app, folder):
+        item = html.escape(path.name + "/" * path.is_dir())
+        if _is_text(path):
+            pages = _page_name(folder), _page_name(f"{folder}/{path.name}")
+            item = f'<a href="{app.builder.get_relative_uri(*pages)}">{item}</a>'
+        items.append(f"<li>{item}</li>")
+    return f"<ul>{''.join(items)}</ul>"
+
+
+def _highlighted(app: Sphinx, path: Path) -> str:
+    lexer = find_lexer_class_for_filename(path.name)
+    language = lexer.aliases[0] if lexer else "text"
     highlighter = app.builder.highlighter  # type: ignore[attr-defined]
-    return str(highlighter.highlight_block(text, lexer.aliases[0] if lexer else "text", force=True))
+    return str(highlighter.highlight_block(path.read_text("utf-8"), language, force=True))
 
 
 def _pages(app: Sphinx) -> Iterator[tuple[str, dict[str, Any], str]]:
-    for name in sorted(_linked):
-        title = html.escape(name)
-        body = f"<h1>{title}</h1>{_content(app, Path(app.srcdir, name))}"
-        yield _page_name(name), {"title": title, "body": body}, "page.html"
+    folders = {name for name in _linked if Path(app.srcdir, name).is_dir()}
+    files = {f"{name}/{p.name}" for name in folders for p in _entries(app, name) if _is_text(p)}
+    for name in sorted(_linked | files):
+        title, path = html.escape(name), Path(app.srcdir, name)
+        content = _listing(app, name) if name in folders else _highlighted(app, path)
+        yield _page_name(name), {"title": title, "body": f"<h1>{title}</h1>{content}"}, "page.html"
 
 
 def setup(app: Sphinx) -> None:
