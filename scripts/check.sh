@@ -16,6 +16,7 @@ check_python() {
     fi
     mypy --config-file build/mypy.toml
     mypy --strict apps/onebit
+    mypy --ignore-missing-imports --follow-imports=skip --disallow-untyped-defs docs/sitegen
 }
 
 # The linter cannot start below GNU Radio's own package, so it is shown ours as a top-level one.
