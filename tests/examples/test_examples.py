@@ -1,8 +1,13 @@
 """Every Companion example compiles, and those that need no radio run."""
 
 import json
+import os
+import pty
 import re
+import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -25,7 +30,12 @@ def drive(script, *steps, settling_bits=150_000):
 @pytest.fixture(scope="module")
 def scripts(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
-    run_python(shutil.which("grcc"), "--output", folder, *EXAMPLES)
+    flowgraph = yaml.safe_load((ROOT / "examples/dashboard.grc").read_text())
+    flowgraph["options"]["parameters"]["id"] = "sixteen_users"
+    (users,) = (block for block in flowgraph["blocks"] if block["name"] == "users")
+    users["parameters"]["value"] = "16"  # more than a Qt sink has inputs
+    (folder / "edited.grc").write_text(yaml.safe_dump(flowgraph))
+    run_python(shutil.which("grcc"), "--output", folder, *EXAMPLES, folder / "edited.grc")
     return folder
 
 
@@ -67,6 +77,27 @@ def test_the_dashboards_slider_and_every_entry_of_its_switch_act(scripts):
     assert rates.pop("zf-1bit") > 0.01
     assert rates.pop("zf") < 1e-4
     assert all(0 < rate < 0.006 for rate in rates.values()), rates
+
+
+def test_the_dashboard_follows_the_number_of_users(scripts):
+    (ber,) = drive(scripts / "sixteen_users.py", {}, settling_bits=0)
+    assert 0.005 < ber < 0.03  # 8 users have under 0.001
+
+
+@pytest.mark.parametrize("name", ["minimal", "paper_link"])
+def test_the_terminal_that_companion_opens_stays_to_show_the_result(name, tmp_path):
+    options = yaml.safe_load((ROOT / f"examples/{name}.grc").read_text())["options"]["parameters"]
+    script = tmp_path / "the script.py"
+    script.write_text("print('result')")
+    words = {"python": shlex.quote(sys.executable), "filename": shlex.quote(str(script))}
+    command = shlex.split(options["run_command"].format(**words))
+    assert subprocess.check_output(command, timeout=60) == b"result\n"  # in Companion's console
+    ours, terminal = pty.openpty()
+    os.write(ours, b"\n")
+    subprocess.run(command, stdin=terminal, stdout=terminal, timeout=60, check=True)
+    os.close(terminal)
+    with os.fdopen(ours, "rb") as screen:
+        assert any(b"Press Enter" in line for line in screen)
 
 
 def test_moving_users_are_served_until_the_estimate_is_spoilt(scripts):

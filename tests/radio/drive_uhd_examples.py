@@ -13,16 +13,14 @@ import pmt
 from PyQt5 import Qt
 
 PACKETS = 3
+BUFFERED_SAMPLES = 150_000  # a packet counts as sent while it is still in the buffers
 
 
-def run_until(window, condition):
-    window.start()
+def wait_for(condition):
     deadline = time.monotonic() + 60
     while not condition() and time.monotonic() < deadline:
         Qt.QApplication.processEvents()
         time.sleep(0.01)
-    window.stop()
-    window.wait()
 
 
 def run_user(script, user, heard, condition):
@@ -30,7 +28,10 @@ def run_user(script, user, heard, condition):
     window = script["uhd_user"](user=user)
     script["snippets_main_after_init"](window)
     window.set_sound(True)
-    run_until(window, lambda: condition(window))
+    window.start()
+    wait_for(lambda: condition(window))
+    window.stop()
+    window.wait()
     window.status_timer.stop()  # the event loop goes on for the next window
     return window
 
@@ -52,15 +53,21 @@ def run_base_station(script, heard):
         script["snippets_main_after_init"](window)
     started = mock_uhd.device.now()
 
-    def has_sent():
-        if not window.get_transmit():
-            if window.array_tx.sent[0].nitems_read(0):  # so there is an estimate
-                window.set_transmit(True)
-                has_sent.first = window.base.packet_counts(1).sent
-            return False
-        return window.base.packet_counts(1).sent > has_sent.first + PACKETS + 3
+    def samples_sent():
+        return window.array_tx.sent[0].nitems_read(0)
 
-    run_until(window, has_sent)
+    def packets_sent():
+        return window.base.packet_counts(1).sent
+
+    window.start()
+    wait_for(samples_sent)  # so there is an estimate
+    window.set_transmit(True)
+    packets = packets_sent() + PACKETS + 3
+    wait_for(lambda: packets_sent() > packets)
+    samples = samples_sent() + BUFFERED_SAMPLES
+    wait_for(lambda: samples_sent() > samples)
+    window.stop()
+    window.wait()
     return window.array_tx.sent, started
 
 

@@ -80,6 +80,14 @@ def test_nothing_resets_the_arrays_time_once_it_is_set(mocked):
     assert methods.index("set_time_unknown_pps") < methods.index("set_command_time")
 
 
+def test_every_channel_receives_on_rx2_and_transmits_on_the_other_port(mocked):
+    calls = [
+        (block, *words) for _, block, method, words in mocked["calls"] if method == "set_antenna"
+    ]
+    ports = (("source", "RX2"), ("sink", "TX/RX"))
+    assert sorted(calls) == sorted((*port, channel) for port in ports for channel in range(8))
+
+
 def test_each_channel_is_last_tuned_at_its_directions_one_time(mocked):
     due, latest, tuned = None, 0, {}
     for now, block, method, words in mocked["calls"]:
