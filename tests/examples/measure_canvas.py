@@ -7,6 +7,7 @@ of its blocks, ports and comments, and points along its wires. It is null if FON
 import json
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 import cairo
@@ -30,9 +31,9 @@ def companion(fonts):
     """A platform with a new user's settings, whose blocks need no window."""
     Constants.FONT_FAMILY = FONT
     Gtk.Application.get_default = lambda: mock.Mock(get_windows=list)
-    Gtk.DrawingArea = lambda: mock.Mock(
-        create_pango_layout=lambda text: Pango.Layout.new(fonts.create_context())
-    )
+    context = fonts.create_context()
+    widget = SimpleNamespace(create_pango_layout=lambda text: Pango.Layout.new(context))
+    Gtk.DrawingArea = lambda: widget
     canvas._ContextMenu = mock.Mock()
     for action in vars(Actions).values():
         if isinstance(action, Actions.Action):
