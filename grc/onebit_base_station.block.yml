@@ -173,8 +173,11 @@ documentation: |-
 
   Inputs:
     pdu: There is one optional port for each user. It takes protocol data units (PDUs) of 1 to 1500 bytes, or text. Any other message is refused, counted and logged.
+
     in: With CSI from uplink samples, this is what the antennas receive of the terminals' uplink pilots. With CSI from a stream, it is one channel estimate for each frame that is sent, in the form that the Precoder or the OFDM Precoder takes.
+
     channel: With CSI from messages, this port takes a channel estimate as a c32vector or a PDU, at any time. The latest one is used.
+
     calibration: With CSI from uplink samples, this optional port takes each antenna's reciprocity calibration factor, as the Calibration Meter sends it.
 
   Output:
@@ -182,22 +185,39 @@ documentation: |-
 
   Parameters:
     Users: The block serves 1 to 256 users. The terminals need the same number.
+
     Antennas: The array has 1 to 8192 antennas, and at least as many as there are users.
+
     Modulation: All users share this constellation. The terminals need the same one.
+
     Code Rate: This is the rate of the convolutional code, whose constraint length is 7. Each packet's header tells the terminal the rate.
+
     Waveform: The link is either narrowband, with a single carrier, or OFDM. The terminals need the same waveform.
+
     OFDM Grid: Choose a named grid, or type your own as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. For example, 256,144,18 has a 256-point FFT, 144 occupied subcarriers and a cyclic prefix of 18 samples. The terminals need the same grid.
+
     Samples per Symbol: A narrowband pulse is sampled 2 to 32 times per symbol. The terminals need the same number.
+
     CSI From: The block estimates the channel itself from uplink samples, or it takes your estimates from messages or from a stream.
+
     Sending: "While packets wait" sends bursts. "Without a pause" sends filler between the packets, so that the terminals stay locked. "One burst per estimate" answers each estimate from the uplink or the stream with one burst, as in time-division duplexing (TDD).
+
     Burst Frames: With one burst per estimate, each burst has this many frames.
+
     Antenna Ports: The output and the uplink input are either one stream of vectors or one stream per antenna, which is what radio blocks take.
+
     Queue Size (packets): Each user's queue holds this many packets. A packet that finds its queue full is dropped, counted and logged.
+
     Peak: No sample exceeds this magnitude, where 1 is a radio's full scale. You can change it while the flowgraph runs.
+
     Precoder: None chooses the shipped fast held-gain parameter set that is nearest to the link's size. You can also give a set's name or path in quotes, or a Python function.
+
     Threads: The precoder uses this many cores.
+
     Uplink Period (samples): The block uses one block of uplink pilots in every so many samples. None chooses a period that is long enough to run in real time.
+
     Least SNR (dB): If any user's estimate has a lower signal-to-noise ratio (SNR) than this, the last good estimate stays in force. None accepts estimates at any SNR.
+
     Calibration: These are the antennas' calibration factors, each the complex transmit gain divided by the receive gain. None applies no calibration.
 
 file_format: 1

@@ -53,8 +53,11 @@ documentation: |-
 
   Parameters:
     Antennas: The array has 1 to 8192 antennas.
+
     Sample Rate (S/s): Give the radios' sample rate. The block uses it to work out when a burst ends, and starts the next one at least 1 ms later.
+
     USRP Sink ID: The block reads the time from the USRP Sink that has this ID.
+
     Lead (s): A burst is scheduled this far ahead. The lead must cover the samples' way to the radios, which otherwise drop the start of the burst as late.
 
 file_format: 1

@@ -61,6 +61,7 @@ documentation: |-
 
   Parameters:
     Antennas, Repeats, Reference Radio, OFDM Grid: These describe the probes, and must equal the settings of the Calibration Probe Source, whose page explains them.
+
     Least SNR (dB): A measurement is sent only if every factor exceeds its error by this many dB.
 
 file_format: 1

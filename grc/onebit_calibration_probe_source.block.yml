@@ -47,8 +47,11 @@ documentation: |-
 
   Parameters:
     Antennas: The array can have 2 to 323 antennas with 4 repeats. More repeats lower the limit.
+
     Repeats: In each antenna's turn, the meter averages this many periods of 128 samples. It needs at least 2, and more repeats tolerate more noise.
+
     Reference Radio: One more radio, on the array's clock, can take part as the last entry of each item. You need it only if the antennas cannot hear each other.
+
     OFDM Grid: Leave this empty for a narrowband link. For OFDM, type lte-1.4mhz, lte-5mhz, lte-10mhz or lte-20mhz, or give the sizes as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ], such as 256,144,18. The probes then cover the grid's subcarriers.
 
 file_format: 1

@@ -90,18 +90,25 @@ documentation: |-
 
   Inputs:
     uplink: Each item holds one received sample per antenna. Join a radio's streams with Streams to Vector.
+
     calibration: This optional port takes new calibration factors as a PDU, such as those of the Calibration Meter.
 
   Outputs:
     H: This optional stream has one estimate per period. Each item is a channel matrix H of Users x Antennas entries, user by user. With an OFDM grid, it holds one such matrix for each subcarrier, from the lowest frequency up.
+
     channel: The same estimates come out as PDUs, for a precoder's channel message port.
 
   Parameters:
     Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas.
+
     Pilots, OFDM Grid, Pilot Length: These describe the pilots, and must equal the settings of the Uplink Pilot Source, whose page explains them. Longer pilots average out more noise.
+
     Period: An estimate is made every so many samples, from the first Pilot Length of them. With 0, the period equals the pilot length. Spread pilots are slow to estimate, so they need a long period to run in real time.
+
     Calibration: Give each antenna's complex transmit gain divided by its receive gain, or [] for no calibration. With a grid, the list may hold the factors of each subcarrier in turn. You can change it while the flowgraph runs.
+
     Without Pilots: When the users stop sending pilots, the block can go on estimating, or hold the last good estimate. While it holds, it sends no message, and H repeats that estimate.
+
     Least SNR (dB): When holding is chosen, an estimate counts as good only if every user's channel exceeds its estimation error by this many dB.
 
 file_format: 1

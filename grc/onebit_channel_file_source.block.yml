@@ -92,17 +92,26 @@ documentation: |-
 
   Outputs:
     channel: Each item is a channel matrix H of Users x Antennas entries, user by user. With an OFDM grid, it holds one such matrix for each subcarrier, from the lowest frequency up. The channel realisations come in the file's order. If the file holds more users than you ask for, each item takes a random choice of them.
+
     response: With an OFDM grid, this optional stream has each channel's impulse response, for the OFDM Channel block. An item has FFT size x Users x Antennas entries, and is computed only if the port is connected.
 
   Parameters:
     File: The block tells the file's format from its content.
+
     Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas. The number of antennas must be the file's.
+
     OFDM Grid: Leave this empty for a narrowband link. For OFDM, type lte-1.4mhz, lte-5mhz, lte-10mhz or lte-20mhz, or give the sizes as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ], such as 256,144,18. The file must then hold the grid's subcarriers, or paths with their delays.
+
     Normalise: The block scales each user, or each matrix, to unit mean power over the whole band. "Keep path gains" leaves the values as they are stored.
+
     Repeat: With Yes, the file starts again at its end. With No, each realisation, or each user of a pool of users, comes once.
+
     Variable: This names the array or the base station to read, such as H, results.H, H_re,H_im or station2. Leave it empty unless an error or a warning asks for it.
+
     Axes: This names the axes of the stored array, such as antenna,user,drop, where a drop is one channel realisation. Leave it empty unless an error or a warning asks for it.
+
     Part: The block plays the whole file, or one of the parts that "onebit train" keeps apart. Choose Evaluation to test a precoder that was trained on this file.
+
     Seed: The same seed picks the same users.
 
 file_format: 1

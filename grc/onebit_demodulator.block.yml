@@ -69,17 +69,23 @@ documentation: |-
 
   Inputs:
     y: Each item holds one received sample per user. Its tags pass to every output.
+
     beta: Connect the precoder's beta output. If this port is left open, beta is 1.
 
   Outputs:
     symbols: These are the users' estimates of their symbols, which are beta times y.
+
     bits: This optional stream has the hard decisions, as bytes of 0 or 1. They run user by user, with the most significant bit first.
+
     soft: This optional stream has the log-likelihood ratio (LLR) of each bit, ln(P(1)/P(0)). If you use it, GNU Radio needs the bits output to be connected too, for example to a Null Sink.
 
   Parameters:
     Users: The block handles 1 to 256 users.
+
     Modulation: This must equal the Symbol Mapper's modulation.
+
     Noise Variance: This is the noise variance N0, on a linear scale. At unit transmit power it equals 10**(-power_db/10). It affects only the LLRs. You can change it while the flowgraph runs.
+
     Distortion: This is the mean squared error that the precoder itself leaves in the symbols, on a linear scale. It affects only the LLRs. You can change it while the flowgraph runs.
 
 file_format: 1

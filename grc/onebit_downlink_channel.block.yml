@@ -69,7 +69,9 @@ documentation: |-
 
   Inputs:
     x: Each item holds one sample per antenna. Its tags pass to y.
+
     channel: Each item is a channel matrix H of Users x Antennas entries, user by user. The block takes one matrix for each coherence block of x.
+
     power_db: This optional port sets the power from a message, which holds a number or a (name . number) pair.
 
   Output:
@@ -77,9 +79,13 @@ documentation: |-
 
   Parameters:
     Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas.
+
     Power (dB): This is P/N0, the total transmit power over the noise variance at one user. The block sets the noise from it, and leaves x as it is. You can change it while the flowgraph runs.
+
     Symbols per Channel: This is the length of the coherence block, which is the number of items of x that share one channel matrix. It must equal the precoder's setting.
+
     Seed: The same seed gives the same noise.
+
     Transmit Power: This is the total transmit power P, on a linear scale. It must equal the precoder's setting.
 
 file_format: 1

@@ -55,7 +55,9 @@ documentation: |-
 
   Inputs:
     sent: Connect the Symbol Mapper's output, which has one symbol per user.
+
     received: Connect a receiver's symbols output.
+
     reset: Any message on this optional port clears the counts.
 
   Output:
@@ -63,7 +65,9 @@ documentation: |-
 
   Parameters:
     Users: The block handles 1 to 256 users.
+
     Modulation: This must equal the Symbol Mapper's modulation.
+
     Print at the End: With Yes, the block prints the BER, SER and EVM when the flowgraph stops.
 
 file_format: 1

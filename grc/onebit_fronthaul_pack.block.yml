@@ -46,6 +46,7 @@ documentation: |-
 
   Parameters:
     Antennas: The array has 1 to 8192 antennas.
+
     Bits per Antenna: Choose 2 for a 1-bit precoder and 3 for C3PO. With 2 bits, C3PO's output is an error.
 
 file_format: 1

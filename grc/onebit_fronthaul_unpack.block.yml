@@ -52,7 +52,9 @@ documentation: |-
 
   Parameters:
     Antennas: The array has 1 to 8192 antennas.
+
     Precoder Power: This is the total transmit power P of all antennas, on a linear scale.
+
     Bits per Antenna: This is 2 or 3, and must equal the setting of Fronthaul Pack.
 
 file_format: 1

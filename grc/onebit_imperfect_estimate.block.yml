@@ -74,9 +74,13 @@ documentation: |-
 
   Parameters:
     Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas.
+
     OFDM Grid: Leave this empty for a narrowband link. For OFDM, type lte-1.4mhz, lte-5mhz, lte-10mhz or lte-20mhz, or give the sizes as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ], such as 256,144,18. Each subcarrier then gets an error of its own, relative to the mean power over the band.
+
     Error (dB): This is the power of the error over each user's mean channel power. A value of -20 means 1%, and -300 means no error. You can change it while the flowgraph runs.
+
     Delay (items): This is the age of the estimate, counted in channel matrices. It makes sense only with moving users. The first matrix stands in for those before the start.
+
     Seed: The same seed gives the same errors.
 
 file_format: 1

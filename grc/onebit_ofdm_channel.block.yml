@@ -74,7 +74,9 @@ documentation: |-
 
   Inputs:
     x: Each item holds one time sample per antenna, and the stream includes the cyclic prefixes. Its tags pass to y.
+
     response: Connect a channel source's response output. Each item is an impulse response of FFT size x Users x Antennas entries, and lasts for one coherence block.
+
     power_db: This optional port sets the power from a message, which holds a number or a (name . number) pair.
 
   Output:
@@ -82,10 +84,15 @@ documentation: |-
 
   Parameters:
     Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas.
+
     OFDM Grid: Choose a named grid, or type your own as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. For example, 256,144,18 has a 256-point FFT, 144 occupied subcarriers and a cyclic prefix of 18 samples. The precoder and the channel source need the same grid.
+
     Power (dB): This is the whole transmitted power, guard band included, over the noise in the occupied band. The block sets the noise from it. You can change it while the flowgraph runs.
+
     Symbols per Channel: This is the length of the coherence block, in OFDM symbols. It must equal the precoder's setting.
+
     Seed: The same seed gives the same noise.
+
     Transmit Power: This is the total transmit power P, on a linear scale. It must equal the precoder's setting.
 
 file_format: 1

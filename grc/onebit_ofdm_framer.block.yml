@@ -61,9 +61,13 @@ documentation: |-
 
   Parameters:
     Users: The block handles 1 to 256 users.
+
     OFDM Grid: Choose a named grid, or type your own as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. For example, 256,144,18 has a 256-point FFT, 144 occupied subcarriers and a cyclic prefix of 18 samples. The precoder needs the same grid.
+
     Frame Length: A frame has this many OFDM symbols. The precoder's Symbols per Channel must be this number or a multiple of it.
+
     Pilots: A frame has Frame Length x Subcarriers resource elements, and this many of them hold pilots. None takes a quarter of the first OFDM symbol. With 0, the block only groups the data.
+
     Length Tag Key: A tag with this key gives the length of a burst, in input items. The key packet_len always works as well. Later blocks need not be told the key.
 
 file_format: 1

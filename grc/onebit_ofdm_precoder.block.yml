@@ -122,23 +122,35 @@ documentation: |-
 
   Inputs:
     symbols: Each item is one whole OFDM symbol, as the OFDM Framer makes it. It runs from the lowest subcarrier up, with one value of unit mean energy for each user. Tags land on the symbol's first sample, and tx_eob on its last.
+
     channel (stream): Each item is the channel H for one coherence block, at any scale. It has Subcarriers x Users x Antennas entries. Its tags land on the first sample of that block.
+
     channel (messages): The same entries can arrive as a c32vector or a PDU, at any time. The latest channel applies from the next coherence block. Until the first one arrives, the outputs are zero.
+
     parameters: This optional port takes the name or path of a parameter set, which applies from the next coherence block. If the set is invalid, the old one stays in force and the log says why.
 
   Outputs:
     x: Each item holds one time sample per antenna. A 1-bit precoder gives (+-1 +-j) sqrt(P / (2 Antennas)). Each OFDM symbol gives its cyclic prefix, followed by as many items as the FFT has points.
+
     beta: This optional stream has the factor by which the users must scale their subcarriers, once for each item of x.
 
   Parameters:
     Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas. There must be at least as many antennas as users.
+
     OFDM Grid: Choose a named grid, or type your own as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. For example, 256,144,18 has a 256-point FFT, 144 occupied subcarriers and a cyclic prefix of 18 samples.
+
     Parameters From: A parameter set names the algorithm and holds its trained constants. It is either shipped with the module, or read from a file that "onebit train --ofdm" wrote.
+
     Set, File: These choose the parameter set, which works with any grid. A shipped set's name includes the Antennas x Users that it was trained for. You can change the set while the flowgraph runs.
+
     Channel From: The channel arrives either as a stream or as messages, and the block shows the matching input.
+
     Symbols per Channel: This is the length of the coherence block, which is the number of OFDM symbols that share one channel.
+
     Transmit Power: This is the total transmit power P of all antennas, on a linear scale. It includes the guard band.
+
     Threads: The block uses this many cores. Its output is the same for any number.
+
     Buffer Items: This is the length of the output buffers in samples, and is raised to at least 4 OFDM symbols. With 0, the block chooses it for throughput. A shorter buffer lowers the latency.
 
 file_format: 1

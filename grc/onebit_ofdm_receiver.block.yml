@@ -84,19 +84,27 @@ documentation: |-
 
   Inputs:
     y: Each item holds one time sample per user, at any scale. The stream must start with the first cyclic prefix of a frame.
+
     beta: If you connect the precoder's beta output to this optional port, the receiver is genie-aided, and estimates only the noise.
 
   Outputs:
     symbols: Each item holds the users' data symbols of one subcarrier, equalised to unit gain.
+
     bits: This optional stream has the hard decisions, as bytes of 0 or 1. They run user by user, with the most significant bit first.
+
     soft: This optional stream has the log-likelihood ratio (LLR) of each bit, ln(P(1)/P(0)). If you use it, GNU Radio needs the bits output to be connected too, for example to a Null Sink.
 
   Parameters:
     Users: The block receives this many users side by side. A single handset has 1.
+
     Modulation: This must equal the Symbol Mapper's modulation.
+
     OFDM Grid: Choose a named grid, or type your own as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. For example, 256,144,18 has a 256-point FFT, 144 occupied subcarriers and a cyclic prefix of 18 samples. It must equal the OFDM Framer's grid.
+
     Frame Length, Pilots: These must equal the settings of the OFDM Framer. With 0 pilots the gain is estimated blindly, and its phase must then be near zero.
+
     First User: Each user has its own pilots. Give the index that this block's first user has at the transmitter, counted from 0.
+
     Advance (samples): The FFT window starts this many samples before the end of the cyclic prefix. A path may then arrive that much early, or late by the rest of the prefix. None takes a quarter of the prefix, but at most 2 samples.
 
 file_format: 1

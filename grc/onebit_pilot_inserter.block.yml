@@ -56,8 +56,11 @@ documentation: |-
 
   Parameters:
     Users: The block handles 1 to 256 users.
+
     Frame Length: A frame has this many items, pilots included. The precoder's Symbols per Channel must be this number or a multiple of it.
+
     Pilots: This many items of each frame are pilots.
+
     Length Tag Key: A tag with this key gives the length of a burst, in input items. The key packet_len always works as well. Later blocks need not be told the key.
 
 file_format: 1

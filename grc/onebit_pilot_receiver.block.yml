@@ -72,13 +72,18 @@ documentation: |-
 
   Outputs:
     symbols: These are the data symbols, equalised to unit gain.
+
     bits: This optional stream has the hard decisions, as bytes of 0 or 1. They run user by user, with the most significant bit first.
+
     soft: This optional stream has the log-likelihood ratio (LLR) of each bit, ln(P(1)/P(0)). If you use it, GNU Radio needs the bits output to be connected too, for example to a Null Sink.
 
   Parameters:
     Users: The block receives this many users side by side. A single handset has 1.
+
     Modulation: This must equal the Symbol Mapper's modulation.
+
     Frame Length, Pilots: These must equal the settings of the Pilot Inserter. With 0 pilots the gain is estimated blindly, and its phase must then be near zero.
+
     First User: Each user has its own pilots. Give the index that this block's first user has at the transmitter, counted from 0.
 
 file_format: 1

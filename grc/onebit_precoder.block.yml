@@ -153,23 +153,35 @@ documentation: |-
 
   Inputs:
     symbols: Each item holds one symbol per user, of unit mean energy. Tags stay on their item.
+
     channel (stream): Each item is a channel matrix H of Users x Antennas entries, user by user. It may have any scale, and lasts for one coherence block. Its tags land on the first item of that block.
+
     channel (messages): The same entries can arrive as a c32vector or a PDU, at any time. The latest channel applies from the next coherence block. Until the first one arrives, the outputs are zero.
+
     parameters: This optional port takes the name or path of a parameter set, which applies from the next coherence block. If the set is invalid, the old one stays in force and the log says why.
 
   Outputs:
     x: Each item holds one sample per antenna. A 1-bit precoder gives (+-1 +-j) sqrt(P / (2 Antennas)), and the constant-envelope precoder C3PO gives one of eight phases.
+
     beta: This optional stream has the factor by which the users must scale what they receive.
 
   Parameters:
     Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas. There must be at least as many antennas as users.
+
     Parameters From: A parameter set names the algorithm and holds its trained constants. It is either shipped with the module, or read from a file that "onebit train" wrote.
+
     Set, File: These choose the parameter set. A shipped set's name includes the Antennas x Users that it was trained for, and the block warns if its own size differs. Receivers that rely on pilots need a held-gain set, whose beta is constant over the coherence block. You can change the set while the flowgraph runs.
+
     Channel From: The channel arrives either as a stream or as messages, and the block shows the matching input.
+
     Symbols per Channel: This is the length of the coherence block, which is the number of symbol items that share one channel matrix.
+
     Transmit Power: This is the total transmit power P of all antennas, on a linear scale.
+
     Arithmetic: Every algorithm runs in float. C2PO and held gain also run in fixed point, which is faster. To study shorter words, type fixed:BITS, or fixed:H,X,E for separate word lengths of the channel, of x and of the error.
+
     Threads: The block uses this many cores. Its output is the same for any number.
+
     Buffer Items: This is the length of the output buffers. With 0, the block chooses it for throughput. Before a radio, 64 to 256 items lower the latency, and the block upstream should then have the same Maxoutbuf.
 
 file_format: 1

@@ -107,23 +107,35 @@ documentation: |-
 
   Inputs:
     symbols: Each item holds one symbol per user, of unit mean energy. Tags stay on their item.
+
     channel (stream): Each item is a channel matrix H of Users x Antennas entries, user by user. It lasts for one coherence block, and its tags land on the first item of that block.
+
     channel (messages): The same entries can arrive as a c32vector or a PDU, at any time. The latest channel applies from the next coherence block. Until the first one arrives, the outputs are zero.
+
     parameters: This optional port takes the name of a baseline, which applies from the next coherence block. The names are squid, squid-ofdm, ide2, wf and wf-1bit. A message cannot name your own code.
 
   Outputs:
     x: Each item holds one sample per antenna.
+
     beta: This optional stream has the factor by which the users must scale what they receive.
 
   Parameters:
     Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas.
+
     Waveform: With OFDM, an item of symbols is a whole OFDM symbol, and both inputs hold their entries for each subcarrier in turn. The outputs are then time samples with the cyclic prefix. Tags land on their symbol's first sample, and tx_eob on its last.
+
     OFDM Grid: Choose a named grid, or type your own as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. For example, 256,144,18 has a 256-point FFT, 144 occupied subcarriers and a cyclic prefix of 18 samples.
+
     Precoder: Choose your own function, SQUID (squared infinity-norm Douglas-Rachford splitting), IDE2 (iterative discrete estimation) or the Wiener filter. With OFDM, SQUID runs as SQUID-OFDM, and IDE2 is not available.
+
     Function: Name your function, such as mine.precode from a Python Module block with the ID mine, or from an Import block. It gets K coherence blocks of L symbols each, as channels [K, Users, Antennas] and symbols [K, L, Users]. It returns x [K, L, Antennas], or the pair (x, beta [K, L]). With OFDM it gets [K, Subcarriers, Users, Antennas] and [K, L, Subcarriers, Users], and returns x [K, L, FFT size, Antennas] without the prefix. A wrong shape, a value that is not finite, or too much power stops the flowgraph.
+
     Channel From: The channel arrives either as a stream or as messages, and the block shows the matching input.
+
     Symbols per Channel: This is L, the length of the coherence block. The function is not called until a whole block has arrived, unless the tag tx_eob or the end of the stream comes first.
+
     Transmit Power: This is the total transmit power P of all antennas, on a linear scale. A function with an argument named power is given this value. Any other function works at a power of 1, and its output is scaled.
+
     Noise Variance: This is the noise variance N0 at the users. The baselines use it, and so does a function with an argument named noise_variance. You can change it while the flowgraph runs.
 
 file_format: 1

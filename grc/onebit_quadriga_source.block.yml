@@ -161,26 +161,41 @@ documentation: |-
 
   Outputs:
     channel: Each item is a channel matrix H of Users x Antennas entries, user by user. With an OFDM grid, it holds one such matrix for each subcarrier, from the lowest frequency up.
+
     response: With an OFDM grid, this optional stream has each channel's impulse response, for the OFDM Channel block. An item has FFT size x Users x Antennas entries, and is computed only if the port is connected.
 
   Parameters:
     Scenario: The shipped scenarios are an urban macrocell (UMa) in Berlin, with line of sight (LoS) or without it (NLoS). You can also read a scenario from a file.
+
     Scenario File: This is a QuaDRiGa .conf file. A warning names any of its settings that the emulator cannot honour.
+
     Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas.
+
     OFDM Grid: Leave this empty for a narrowband link. For OFDM, type lte-1.4mhz, lte-5mhz, lte-10mhz or lte-20mhz, or give the sizes as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ], such as 256,144,18.
+
     Normalise: The block scales each user, or each matrix, to unit mean power over the whole band. "Keep path gains" preserves path loss and shadowing instead.
+
     Items: With independent drops, each item is a new channel realisation with newly placed users. With moving users, one realisation evolves smoothly as its users go round circles of 10 m radius.
+
     Speed (m/s): The moving users travel at this speed.
+
     Interval (s): With moving users, this much time passes from one item to the next.
+
     Seed: The same seed gives the same matrices.
 
   Geometry:
     Carrier (Hz): The carrier frequency can be 1e8 to 1e12 Hz.
+
     Array Rows: With 1 row, the array is a horizontal line. With more, it is a planar array whose antennas are numbered row by row.
+
     Spacing (wavelengths): This is the distance between neighbouring antennas.
+
     Array Height (m), User Height (m): These are measured from the ground.
+
     Sector (degrees): This is the full width of the sector, which is centred on the array's broadside. The users are spread uniformly over its area.
+
     Least Distance (m), Greatest Distance (m): These bound a user's distance from the mast, along the ground.
+
     Least Angle (degrees): Any two users of one realisation are at least this far apart in azimuth.
 
 file_format: 1

@@ -90,15 +90,22 @@ documentation: |-
 
   Outputs:
     symbols: The data symbols come out at unit gain and in whole frames, and nothing comes out while no frames are found. The tag onebit_frame opens each frame. Its value is the input sample at which the frame's first pilot peaked or, with OFDM, at which its first cyclic prefix began.
+
     bits: This optional stream has the hard decisions, as bytes of 0 or 1, with the most significant bit first.
+
     soft: This optional stream has the log-likelihood ratio (LLR) of each bit, ln(P(1)/P(0)). If you use it, GNU Radio needs the bits output to be connected too, for example to a Null Sink.
 
   Parameters:
     User: This is the user's index at the base station, counted from 0.
+
     Modulation: This must equal the Symbol Mapper's modulation.
+
     Waveform: The signal is either narrowband, with a single carrier, or OFDM.
+
     OFDM Grid: Choose a named grid, or type your own as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ]. For example, 256,144,18 has a 256-point FFT, 144 occupied subcarriers and a cyclic prefix of 18 samples. It must equal the precoder's grid, and the Radio Transmitter must have 1 sample per symbol.
+
     Frame Length, Pilots: These must equal the settings of the Pilot Inserter or the OFDM Framer, and None takes that block's default. A narrowband frame needs 16 to 512 symbols, of which at least 4 are pilots.
+
     Samples per Symbol, Roll-off: These describe a narrowband signal's pulses, and must equal the settings of the Radio Transmitter. The receiver needs 2 to 32 samples per symbol.
 
 file_format: 1

@@ -78,11 +78,17 @@ documentation: |-
 
   Parameters:
     Antennas: The array has 1 to 8192 antennas.
+
     Output: Radio blocks take one stream per antenna. One stream of vectors needs fewer wires for a large array.
+
     Samples per Symbol: This can be 1 to 32. The Radio Receiver needs at least 2 for a narrowband signal, and exactly 1 for OFDM.
+
     Roll-off: This is the pulses' excess bandwidth, from 0.2 to 1.
+
     Peak: This is the largest magnitude, as a share of full scale, and 0 sends silence. You can change it while the flowgraph runs.
+
     Precoder Power: Give the precoder's transmit power P, on a linear scale. An unquantised precoder has a high peak-to-average power ratio (PAPR), so give 16 P for it, or its peaks will be limited.
+
     Length Tag Key: A tag with this key gives the length of a burst, in input items. The key packet_len always works as well. Later blocks need not be told the key.
 
 file_format: 1

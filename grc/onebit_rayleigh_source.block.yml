@@ -62,12 +62,16 @@ documentation: |-
 
   Outputs:
     channel: Each item is a channel matrix H of Users x Antennas entries, user by user. With an OFDM grid, it holds one such matrix for each subcarrier, from the lowest frequency up.
+
     response: With an OFDM grid, this optional stream has each channel's impulse response, for the OFDM Channel block. An item has FFT size x Users x Antennas entries, and is computed only if the port is connected.
 
   Parameters:
     Users, Antennas: The link has 1 to 256 users and 1 to 8192 antennas.
+
     OFDM Grid: Leave this empty for a narrowband link. For OFDM, type lte-1.4mhz, lte-5mhz, lte-10mhz or lte-20mhz, or give the sizes as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ], such as 256,144,18.
+
     Taps: With a grid, the delay line has this many equally strong taps, one sample apart. A single tap gives flat fading.
+
     Seed: The same seed gives the same matrices. They are also those of onebit.generate_channels("rayleigh", ...) with that seed.
 
 file_format: 1

@@ -58,10 +58,15 @@ documentation: |-
 
   Parameters:
     File: Give NAME to write NAME.sigmf-meta and NAME.sigmf-data. You may include either suffix.
+
     Antennas: The array has 1 to 8192 antennas.
+
     Input: The block takes either one stream per antenna or one stream of vectors.
+
     Sample Rate (Hz): This rate is written to the metadata.
+
     Frequency (Hz): This carrier frequency is written to the metadata, and holds until the first retune. A value of 0 is left out.
+
     Description: This text is written to the metadata.
 
 file_format: 1

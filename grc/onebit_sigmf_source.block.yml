@@ -47,8 +47,11 @@ documentation: |-
 
   Parameters:
     File: Choose the recording's .sigmf-meta or .sigmf-data file.
+
     Antennas: This must equal the recording's number of channels, from 1 to 8192.
+
     Output: The block gives either one stream per antenna or one stream of vectors.
+
     Repeat: If this is set, the recording starts again at its end.
 
 file_format: 1

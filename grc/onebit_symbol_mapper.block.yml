@@ -55,7 +55,9 @@ documentation: |-
 
   Parameters:
     Users: The block handles 1 to 256 users.
+
     Modulation: BPSK, QPSK, 8-PSK, 16-QAM and 64-QAM carry 1, 2, 3, 4 and 6 bits per symbol.
+
     Input: With Bits, the input is as described above. With Labels, each item holds one byte per user, whose value runs from 0 to the number of constellation points minus 1.
 
 file_format: 1

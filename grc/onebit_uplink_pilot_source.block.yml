@@ -62,10 +62,15 @@ documentation: |-
 
   Parameters:
     Users: Give the number of users that the base station serves, from 1 to 256.
+
     Pilots: Tones are cheap to estimate, but only their order in frequency tells the users apart. Spread pilots identify their user at any carrier frequency offset (CFO) up to a tenth of the sample rate.
+
     OFDM Grid: Leave this empty for a narrowband link. For OFDM, type lte-1.4mhz, lte-5mhz, lte-10mhz or lte-20mhz, or give the sizes as FFT,SUBCARRIERS,PREFIX[,SPACING_HZ], such as 256,144,18. The pilots are then always spread, and run at the grid's sample rate.
+
     Pilot Length: This is the period of the pilots, in samples. For tones it lies between Users and 4096. With 0, the block chooses 64 for tones, and 512 or more for spread pilots.
+
     Output: The block gives either the pilots of all users, as vectors, or those of one user.
+
     User: With one user, this is its index, counted from 0.
 
 file_format: 1

@@ -80,13 +80,18 @@ documentation: |-
 
   Outputs:
     uplink: This optional stream repeats the user's pilots without end. Connect it to the radio that transmits to the base station.
+
     symbols: This optional stream has the equalised data symbols, for a constellation display.
+
     pdu: Each message holds the bytes of one packet. Its metadata has the entries "user" and "sequence".
+
     quality: Four times a second, this port sends a dictionary that describes the link. Its entry locked says whether the receiver is synchronised, snr_db is the signal-to-noise ratio, cfo_hz is the CFO, and clock_ppm is the sample clock's offset. The entries packets_good, packets_bad and packets_lost count the packets that were delivered, that failed their CRC, and whose sequence numbers are missing.
 
   Parameters:
     User: This is the user's index at the base station, counted from 0.
+
     Users, Modulation, Waveform, OFDM Grid, Samples per Symbol: These must equal the settings of the Base Station, whose page explains them.
+
     Sample Rate: The block uses this rate only to report the CFO in hertz. An OFDM grid has a sample rate of its own.
 
 file_format: 1
