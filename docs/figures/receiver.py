@@ -24,7 +24,7 @@ RATE, FRAME_SAMPLES, PILOTS = 500e3, 128, 4
 SIGNAL_RMS = 0.5**0.5  # unit symbols, at two samples each
 OSCILLATOR = {"delay": 11.3, "carrier_offset": 0.16, "clock_ppm": 20}  # 20 ppm at 2 GHz
 LINKS = [("qpsk", 3), ("16qam", 8), ("16qam", 22)]
-RUN_FRAMES, EVENT_FRAMES = 1024, 50
+RUN_FRAMES, EVENT_FRAMES, CLOSE_EVENT_FRAMES = 1024, 50, 10
 BURSTS, BURST_FRAMES, MOST_FAILURES = 200, (1, 2, 4, 8, 16), 2
 USERS = 120
 
@@ -70,8 +70,8 @@ def front_end(faults: Faults) -> Radio:
     return lambda y, rng: FrontEnd(faults, RATE, int(rng.integers(1 << 32)), SIGNAL_RMS).push(y)
 
 
-def often(faults: Faults) -> Radio:
-    seconds = EVENT_FRAMES * FRAME_SAMPLES / RATE
+def often(faults: Faults, frames: int = EVENT_FRAMES) -> Radio:
+    seconds = frames * FRAME_SAMPLES / RATE
     return front_end(replace(faults, step_seconds=seconds, loss_seconds=seconds))
 
 
@@ -176,6 +176,9 @@ def main() -> None:
     fault_row("DC steps of 0 dB", stepping_dc)
     for khz in (1, 5, 62):
         fault_row(f"Frequency steps of {khz} kHz", often(Faults(frequency_step_hz=1e3 * khz)))
+    for khz in (1, 62):
+        radio = often(Faults(frequency_step_hz=1e3 * khz), CLOSE_EVENT_FRAMES)
+        fault_row(f"Frequency steps of {khz} kHz in every {CLOSE_EVENT_FRAMES} frames", radio)
     fault_row("Losses of up to 50 samples", often(Faults(lost_samples=50)))
     for length in (32, 1024):
         fault_row(f"`dc_blocker_cc` of length {length}", dc_blocker(length))

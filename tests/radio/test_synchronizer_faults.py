@@ -109,6 +109,68 @@ def test_a_step_costs_a_weak_link_only_the_frames_around_it(gain_db, hertz):
     assert np.count_nonzero(numbers < 0) <= len(STEPS)
 
 
+def with_close_steps(signal, gap, levels):
+    """The levels in turn, with steps `gap` frames apart that begin early in frame 40."""
+    places = 128 * (40 + gap * np.arange(len(levels) - 1)) + 2 * LEAD + 11 + 40
+    return np.take(levels, np.searchsorted(places, np.arange(len(signal))))
+
+
+def right_frames(found, frames, snr_db):
+    """The numbers of those that are about as good as the noise allows. None may be wrong."""
+    numbers = identify(found, frames)
+    errors = np.mean(np.abs(found.symbols - frames[numbers, 4:]) ** 2, axis=1)
+    noise = 10 ** (-snr_db / 10)
+    assert errors.max() < 0.1 + 2 * noise  # a quarter turn of four symbols adds more
+    return set(numbers[errors < 0.02 + 2 * noise])
+
+
+@pytest.mark.parametrize(
+    ("hertz", "modulation", "snr_db"),
+    [(hertz, "16qam", 22) for hertz in (600, -1000, 5000, 20_000, -62_000)]
+    + [(hertz, "16qam", 15) for hertz in (-1000, 5000, 20_000, -62_000)]
+    + [(hertz, "qpsk", 12) for hertz in (5000, 20_000, -62_000)],
+)
+def test_steps_of_the_carrier_in_close_succession_spare_the_frames_between(
+    hertz, modulation, snr_db
+):
+    rng, frames, signal = link(modulation, 100)
+    for gap, levels in [(3, [0, 1, 0]), (12, [0, 1, 0]), (5, [0, 1, 0.5, 0, 1])]:
+        stepped = turned(signal, hertz * with_close_steps(signal, gap, levels))
+        found = receive(with_noise(rng, stepped, snr_db), Synchronizer(0, modulation))
+        with_a_step = set(40 + gap * np.arange(len(levels) - 1))
+        assert right_frames(found, frames, snr_db) | with_a_step == set(range(100))
+
+
+@pytest.mark.parametrize(("gain_db", "dc"), [(3, 0), (20, 0), (0, 0.7)])
+@pytest.mark.parametrize("gap", [3, 12])
+def test_a_step_of_the_gain_or_dc_that_is_soon_undone_costs_no_frame(gap, gain_db, dc):
+    rng, frames, signal = link("16qam", 70)
+    state = with_close_steps(signal, gap, [0, 1, 0])
+    samples = with_noise(rng, signal, 22) * 10 ** (gain_db * state / 20) + dc * state
+    assert right_frames(receive(samples), frames, 22) == set(range(70))
+
+
+@pytest.mark.parametrize("hertz", [20_000, 62_000])
+def test_a_large_step_never_leaves_a_strong_frame_partly_turned(hertz):
+    rng, frames, signal = link("16qam", 50)
+    for slot in range(6, 62, 2):
+        after = np.arange(len(signal)) > 128 * 40 + 2 * LEAD + 11 + 2 * slot
+        found = receive(with_noise(rng, turned(signal, hertz * after), 22))
+        assert right_frames(found, frames, 22) | {40} == set(range(50))
+
+
+def test_a_carrier_that_keeps_stepping_takes_bounded_work_however_it_is_cut():
+    rng, frames, signal = link("16qam", 600)
+    stepped = turned(signal, 20_000 * with_close_steps(signal, 3, [0, 1] * 90))
+    synchronizer = Synchronizer(0, "16qam")
+    samples = with_noise(rng, stepped, 22)
+    found = receive(samples, synchronizer)
+    assert len(right_frames(found, frames, 22)) > 400  # 179 frames hold a step
+    assert synchronizer._native.readings() < 12 * len(frames)
+    in_pieces = receive(samples, cuts=np.arange(0, len(samples), 997))
+    assert np.array_equal(in_pieces.symbols, found.symbols)
+
+
 @pytest.mark.parametrize("user", range(4))
 @pytest.mark.parametrize("lost", [2, 6, 126, 3040])
 def test_the_frame_that_lost_whole_symbols_is_withheld(lost, user):

@@ -95,6 +95,13 @@ void chain::drop(size_t count)
     frames.erase(frames.begin(), frames.begin() + static_cast<std::ptrdiff_t>(count));
 }
 
+void chain::continue_from(const chain& earlier, size_t kept)
+{
+    const auto first = earlier.frames.begin();
+    frames.insert(frames.begin(), first, first + static_cast<std::ptrdiff_t>(kept));
+    usual = earlier.usual;
+}
+
 double chain::steadiness() const
 {
     const size_t hop = d_format->hop_frames();

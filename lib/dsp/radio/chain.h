@@ -42,6 +42,8 @@ public:
     /// Reads the frames before the first, back to `time` at most.
     void extend_back(double time);
     void drop(std::size_t count);
+    /// Takes over the levels of an `earlier` chain on the same grid, and its first `kept` frames.
+    void continue_from(const chain& earlier, std::size_t kept);
 
     /// The share of the usual evidence that the second and third hop of frames have. It is 0 if
     /// they

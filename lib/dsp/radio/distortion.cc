@@ -2,6 +2,7 @@
 #include "dsp/radio/distortion.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace gr::onebit::dsp::radio {
 namespace {
@@ -13,6 +14,8 @@ constexpr double walk_wander = 1e-3; // of the square of the value
 constexpr double least_walk = 0.003;
 constexpr double most_walk = 2;
 
+constexpr double pi = 3.141592653589793;
+
 constexpr double trend_weight = 0.15;
 // Squared innovations, over their variance, beyond which the DC has stepped or drifts.
 constexpr double step_threshold = 10;
@@ -20,7 +23,7 @@ constexpr double drift_threshold = 4 * trend_weight / (2 - trend_weight);
 
 double share_of_walk(std::size_t mode)
 {
-    const double half_turns = 3.141592653589793 * static_cast<double>(mode + 1);
+    const double half_turns = pi * static_cast<double>(mode + 1);
     return 1 / (half_turns * half_turns);
 }
 
@@ -75,6 +78,12 @@ void distortion::measure_phase(const uncertain<phase_curve>& measured)
     phase_walk.variance += walk_wander * size * size;
     join(phase_walk, { phase_walk.value + slope / information, 1 / information });
     phase_walk.value = std::clamp(phase_walk.value, 0.0, most_walk);
+}
+
+double distortion::carrier_variance(double length) const
+{
+    // The line that best fits a random walk has a slope of this variance.
+    return 1.2 * phase_walk.value / std::pow(2 * pi * length, 2);
 }
 
 double distortion::mode_variance(std::size_t mode) const

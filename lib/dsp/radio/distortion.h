@@ -30,6 +30,8 @@ struct distortion {
 
     /// The variance that the phase noise gives to an entry of a phase_curve.
     double mode_variance(std::size_t mode) const;
+    /// What the phase noise adds to a carrier offset that is measured over a frame of `length`.
+    double carrier_variance(double length) const;
 
     uncertain<std::complex<double>> dc;
     std::complex<double> dc_trend; ///< by which recent measurements exceeded `dc`

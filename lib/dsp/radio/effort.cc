@@ -11,7 +11,7 @@ namespace {
 constexpr double readings_per_frame = 1.7; // following a track takes one of them
 constexpr double capacity_in_windows = 24;
 constexpr double bonus_in_windows = 8;
-constexpr std::array reserves{ 0.5, 0.0 }; // the share that each priority must leave
+constexpr std::array reserves{ 0.5, 0.2, 0.0 }; // the share that each priority must leave
 constexpr std::size_t most_sightings = 16;
 constexpr double memory_in_windows = 8;
 constexpr double largest_drift = 2e-4; // of the frame grid, as a share of the time

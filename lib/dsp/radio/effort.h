@@ -7,12 +7,13 @@
 
 namespace gr::onebit::dsp::radio {
 
-enum class priority : std::uint8_t { low, high };
+enum class priority : std::uint8_t { low, medium, high };
 
 /// A token bucket that counts readings of frames, and fills as the signal passes.
 ///
 /// A signal that is too weak, or someone else's, brings up the same candidates in every window.
-/// Only a high priority may empty the bucket, which saves a reserve for a new burst.
+/// Only a high priority may empty the bucket, which saves a reserve for a new burst. A medium one
+/// lets a track follow a step after mending has spent its share.
 class effort
 {
 public:

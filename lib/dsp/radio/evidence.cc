@@ -18,6 +18,7 @@ constexpr double hopeless_variance = 5;
 constexpr size_t restoring_frames = 3;
 constexpr double level_weight = 1.0 / 4;
 constexpr double evidence_weight = 1.0 / 32;
+constexpr double spoilt_rise = 1.4;    // of the noise
 constexpr double foreign_ratio = 0.15; // of the pilots' scatter to the frame's variance
 
 /// Below this variance, decisions are right and so tell the true noise.
@@ -123,6 +124,17 @@ surely_confirmed(const frame_run& frames, const signal_levels& usual, const cons
         }
     }
     return confirmed;
+}
+
+size_t spoilt_tail(const frame_run& frames, const signal_levels& usual)
+{
+    const auto is_spoilt = [&](const frame_reading& frame) {
+        return usual.evidence > sure_llr && frame.power > usual.power / 2 &&
+               frame.full_evidence < spoilt_share * usual.evidence &&
+               frame.noise > spoilt_rise * usual.noise &&
+               frame.variance > spoilt_rise * usual.variance;
+    };
+    return std::find_if_not(frames.rbegin(), frames.rend(), is_spoilt) - frames.rbegin();
 }
 
 bool is_foreign(const frame_run& frames, size_t first, size_t end, const constellation& scheme)

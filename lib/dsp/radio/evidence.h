@@ -7,6 +7,9 @@
 
 namespace gr::onebit::dsp::radio {
 
+/// The share of the usual evidence below which a frame may have been misread.
+constexpr double spoilt_share = 0.6;
+
 /// What frames are like, lately. All are 0 while that is unknown.
 struct signal_levels {
     /// Takes in a frame that has been given out.
@@ -31,6 +34,10 @@ bool is_sure(const frame_reading& frame, const signal_levels& usual, const const
 /// How many leading frames sure ones vouch for.
 std::size_t
 surely_confirmed(const frame_run& frames, const signal_levels& usual, const constellation& scheme);
+
+/// How many frames at the end of a run are as loud as usual, but fit far worse. It is 0 on a link
+/// so weak that single frames cannot show that.
+std::size_t spoilt_tail(const frame_run& frames, const signal_levels& usual);
 
 /// Whether the data is far noisier than the pilots, as it is in another modulation or at a wrong
 /// carrier. The fit takes either for noise.

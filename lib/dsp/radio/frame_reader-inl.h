@@ -596,9 +596,7 @@ private:
         }
         const auto length = static_cast<double>(d_length);
         reading.centroid = sum_of_lanes(rotation) / (two_pi * length * (1 + reading.variance));
-        // The line that best fits a random walk has a slope of this variance.
-        const double blur =
-            1.2 * reading.where.mixer.phase_walk.value / std::pow(two_pi * length, 2);
+        const double blur = reading.where.mixer.carrier_variance(length);
         const double kept = 1 / (1 + blur * result.information[2][2]);
         result.slope[2] *= kept;
         for (size_t i = 0; i < 3; ++i) {

@@ -27,6 +27,7 @@ public:
         frame_reading reading = d_source.read(d_where, tried);
         // While the pilots do not fit, the full evidence leaves the data out.
         const double fit = reading.full_evidence + reading.data_evidence;
+        d_runner_up = std::max(d_runner_up, std::min(fit, d_fit));
         if (!(fit > d_fit)) {
             return false;
         }
@@ -50,6 +51,22 @@ public:
         }
     }
 
+    /// Moves in leaps of `spacing` to the best place, and returns its lead over the others.
+    double leap_to_best_place(double spacing, double length)
+    {
+        d_runner_up = -never;
+        const frame_step centre = step;
+        for (const double leap : { -spacing, spacing }) {
+            frame_step tried = centre;
+            for (tried.slot += leap; tried.slot > -1 && tried.slot < length &&
+                                     std::abs(tried.slot - step.slot) < 3.5 * spacing;
+                 tried.slot += leap) {
+                attempt(tried);
+            }
+        }
+        return d_fit - d_runner_up;
+    }
+
     void refine_gain()
     {
         for (const double ratio : { 1.12, 1.06, 1.03, 1.015 }) {
@@ -69,6 +86,7 @@ private:
     detector& d_source;
     track d_where;
     double d_fit = -never;
+    double d_runner_up = -never;
 };
 
 /// The likeliest step in the power of a frame's slots, if it is more than chance.
@@ -155,6 +173,11 @@ void mend_lag(const frame_format& format,
     }
 }
 
+bool is_large_carrier_step(const frame_format& format, const track& earlier, const track& later)
+{
+    return std::abs(later.carrier_offset() - earlier.carrier_offset()) * format.duration() > 0.4;
+}
+
 bool mend_mixer_step(const frame_format& format,
                      detector& source,
                      const track& earlier,
@@ -183,13 +206,24 @@ bool mend_mixer_step(const frame_format& format,
         search.attempt(step);
     }
     search.refine_place(length / places / 2, length);
+    // Places that turn the rest of the data by the constellation's symmetry fit almost as well.
+    const double lead = search.leap_to_best_place(
+        1 / std::max(format.modulation.symmetry() * std::abs(step.carrier_change), 0.5 / length),
+        length);
     const double gain = search.best.full_evidence - frame.full_evidence;
     const bool inside =
         gain > step_margin / 2 && search.step.slot > 0 && search.step.slot < length - 4;
     if (gain > step_margin / 2) {
         frame = std::move(search.best);
     }
-    const bool large = std::abs(step.carrier_change) * length > 0.4 || dc_power > frame.power;
+    const bool among_data = inside && search.step.slot > static_cast<double>(format.pilots.size());
+    const bool large_turn = is_large_carrier_step(format, earlier, later);
+    // The next pilots do not fit after a step that has been missed, though the data still may.
+    if ((among_data && lead < step_margin) ||
+        (large_turn && frame.closing_evidence < -step_margin)) {
+        return false;
+    }
+    const bool large = large_turn || dc_power > frame.power;
     return !large || frame.full_evidence > (inside ? 1.5 * lock_llr_threshold : 0);
 }
 

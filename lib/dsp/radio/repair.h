@@ -23,9 +23,13 @@ void mend_lag(const frame_format& format,
               const track& later,
               frame_reading& frame);
 
+/// Whether a frame that holds the step between two carriers is wrong unless it is mended.
+bool is_large_carrier_step(const frame_format& format, const track& earlier, const track& later);
+
 /// If the carrier or the DC offset differs between an earlier and a later frame, looks for the
 /// place at which it stepped: in this frame, or on either side. Returns false if a large step lies
-/// in a frame too weak to place it, as a wrong place would turn the rest of the data.
+/// in a frame too weak to place it, or if its place is in doubt, as a wrong place would turn the
+/// rest of the data.
 bool mend_mixer_step(const frame_format& format,
                      detector& source,
                      const track& earlier,

@@ -5,6 +5,7 @@
 #include "kernel/flush_to_zero.h"
 
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 #include <utility>
 
@@ -27,7 +28,12 @@ constexpr double search_width = 0.025; // cycles per symbol that cost the search
 constexpr size_t search_interval = 64; // in reviews of a steady chain
 constexpr size_t carrier_interval = 8; // likewise
 constexpr double sweep_step = 0.06;
-constexpr size_t sweep_patience = 4; // searches that fail, for each blind one
+constexpr size_t sweep_patience = 4;  // searches that fail, for each blind one
+constexpr size_t step_carriers = 4;   // that are tried after a step
+constexpr double step_llr = 20;       // by which one of them must beat the track's
+constexpr double step_deviations = 4; // of what phase noise does to a frame's carrier
+constexpr double harmless_rise = 1.3; // of a sure frame's variance
+constexpr double far_step = 0.1; // cycles per symbol, near the end of the carrier search's reach
 
 const frame_format& checked(const frame_format& format)
 {
@@ -64,6 +70,12 @@ std::vector<candidate> in_order_of_trial(const std::vector<candidate>& found, do
         return a.shown_at < b.shown_at || (a.shown_at == b.shown_at && a.score > b.score);
     });
     return kept;
+}
+
+bool is_same_carrier(const frame_format& format, double first, double second)
+{
+    const double tolerance = same_carrier / (format.modulation.bits_per_symbol() == 6 ? 3 : 1);
+    return std::abs(first - second) * pi * format.duration() < tolerance;
 }
 
 size_t starting_before(const frame_run& frames, double time)
@@ -158,6 +170,7 @@ bool synchronizer::run_next_task(double slack, found_frames& out)
 void synchronizer::follow(found_frames& out)
 {
     d_chain->extend();
+    follow_carrier_step();
     // No burst begins within a frame that fits, and is like the last ones.
     const frame_reading& frame = d_chain->frames.back();
     if (frame.evidence() > 0 && frame.power < 2 * d_chain->usual.power &&
@@ -165,6 +178,80 @@ void synchronizer::follow(found_frames& out)
         watch_after(frame);
     }
     deliver_sure_frames(out);
+}
+
+/// At a wrong carrier, frames pass for noisy ones and do not pull the track in. This cannot wait
+/// for the review, as the carrier may have stepped again by then.
+void synchronizer::follow_carrier_step()
+{
+    const frame_run& frames = d_chain->frames;
+    // The first spoilt frame may hold the step itself. Weaker links need more of those after it, so
+    // they are tried whenever their number has doubled.
+    const size_t count = std::max<size_t>(spoilt_tail(frames, d_chain->usual), 1) - 1;
+    if (count == 0 || (count & (count - 1)) != 0 || count > d_format.hop_frames() ||
+        !d_effort.allows(priority::medium)) {
+        return;
+    }
+    const size_t first = frames.size() - count;
+    candidate run{ frames[first].where, 0, count, 0, std::vector<size_t>(count) };
+    std::iota(run.likely.begin(), run.likely.end(), 0);
+    double bar = step_llr;
+    for (size_t index = first; index < frames.size(); ++index) {
+        run.score += frames[index].pilot_score - chance_pilot_score;
+        bar += frames[index].full_evidence;
+    }
+    const double balance = d_effort.balance();
+    std::optional<chain> rival = on_another_carrier(run);
+    if (!rival) {
+        return;
+    }
+    double evidence = 0;
+    for (const frame_reading& frame : rival->frames) {
+        evidence += frame.full_evidence;
+    }
+    const double least_each = std::max(spoilt_share * d_chain->usual.evidence, lock_llr_threshold);
+    if (evidence > std::max(bar, least_each * static_cast<double>(count)) &&
+        !is_impostor(d_format, rival->frames, 0, count)) {
+        rival->continue_from(*d_chain, first);
+        mend_lag(d_format, *d_detector, rival->frames[first].where, rival->frames[first - 1]);
+        d_chain = std::move(rival);
+        // Only some steps are mended for free, so that the work on a run of them stays bounded.
+        if (d_time >= d_next_free_step) {
+            d_effort.refund(balance);
+            d_next_free_step = d_time + 2 * hop();
+        }
+    }
+}
+
+/// The same frames at the carrier that their spectrum points to, if that is not their own.
+std::optional<chain> synchronizer::on_another_carrier(const candidate& run)
+{
+    const double start = run.first.start();
+    const double own = run.first.carrier_offset();
+    const double centre = std::arg(d_history.turn(start, run.frames * d_format.length).match) / pi;
+    candidate tuned = run;
+    tuned.first = track(start, std::abs(centre - own) > far_step ? centre : own);
+    tuned.first.mixer = d_last_frame.mixer;
+    std::vector<double> offsets = d_detector->carrier_offsets(tuned, never);
+    const auto is_step = [&](double offset) {
+        const double blur = d_last_frame.mixer.carrier_variance(d_format.duration());
+        return !is_same_carrier(d_format, offset, own) &&
+               std::abs(offset - own) > step_deviations * std::sqrt(blur);
+    };
+    if (offsets.empty() || !is_step(offsets.front())) {
+        return std::nullopt;
+    }
+    offsets.resize(std::min(offsets.size(), step_carriers));
+    const std::optional<track> found = d_acquisition.of_run(tuned, offsets, d_last_frame);
+    if (!found || !is_step(found->carrier_offset()) ||
+        std::abs(found->start() - start) > same_timing) {
+        return std::nullopt;
+    }
+    chain rival(d_format, *d_detector, *found);
+    while (rival.frames.size() < run.frames) {
+        rival.extend();
+    }
+    return rival;
 }
 
 void synchronizer::watch_for_onset()
@@ -416,10 +503,7 @@ void synchronizer::check_carrier(size_t first, double horizon, found_frames& out
     const std::vector<double> offsets =
         d_detector->carrier_offsets(run, frames[end - 1].where.carrier_offset());
     const auto is_near = [&](size_t index) {
-        const double error = offsets.front() - frames[index].where.carrier_offset();
-        const double tolerance =
-            same_carrier / (d_format.modulation.bits_per_symbol() == 6 ? 3 : 1);
-        return std::abs(error) * pi * d_format.duration() < tolerance;
+        return is_same_carrier(d_format, offsets.front(), frames[index].where.carrier_offset());
     };
     if (offsets.empty() || (is_near(first) && is_near(end - 1))) {
         return;
@@ -456,9 +540,7 @@ bool synchronizer::challenge(const candidate& run,
     rival.drop(joint->taken.first);
     const bool proven = !d_on_trial || joint->kept.evidence >= acquisition_llr;
     if (d_chain && joint->seamless) {
-        const auto kept = d_chain->frames.begin() + static_cast<std::ptrdiff_t>(joint->kept.end);
-        rival.frames.insert(rival.frames.begin(), d_chain->frames.begin(), kept);
-        rival.usual = d_chain->usual;
+        rival.continue_from(*d_chain, joint->kept.end);
     } else if (d_chain && proven) {
         deliver(joint->kept.end, out);
     }
@@ -516,18 +598,36 @@ bool synchronizer::mend(size_t index)
     frame_run& frames = d_chain->frames;
     frame_reading& frame = frames[index];
     const signal_levels& usual = d_chain->usual;
-    if (index + 1 == frames.size() || !d_effort.allows(priority::low) ||
-        (frame.variance < usual.variance && is_sure(frame, usual, d_format.modulation))) {
+    const auto sure = [&](const frame_reading& read) {
+        return is_sure(read, usual, d_format.modulation);
+    };
+    if (index + 1 == frames.size() || (frame.variance < usual.variance && sure(frame))) {
         return true;
     }
     const auto ahead = [&](size_t count) -> const frame_reading& {
         return frames[std::min(index + count, frames.size() - 1)];
     };
-    mend_lag(d_format, *d_detector, ahead(d_format.hop_frames()).where, frame);
+    // The radio may step again, so the nearest track that has surely settled is best.
+    const frame_reading& later = ahead(sure(ahead(1)) ? 1 : 2);
     const bool continues =
         usual.power > 0 && frame.start() < d_last_frame.start() + 2.5 * d_format.duration();
-    return !continues || ahead(2).evidence() <= 0 ||
-           mend_mixer_step(d_format, *d_detector, d_last_frame, ahead(2).where, frame);
+    const bool affordable = d_effort.allows(priority::low);
+    if (affordable) {
+        mend_lag(d_format, *d_detector, ahead(d_format.hop_frames()).where, frame);
+    }
+    if (!continues || later.evidence() <= 0 ||
+        (sure(frame) && frame.variance < harmless_rise * usual.variance)) {
+        return true;
+    }
+    // A far step cannot be placed finely enough. The next pilots show whether this frame holds it.
+    if (std::abs(later.where.carrier_offset() - d_last_frame.carrier_offset()) > far_step) {
+        return frame.evidence() > 0 && frame.closing_evidence > 0;
+    }
+    if (!affordable) {
+        return sure(frame) || !sure(later) ||
+               !is_large_carrier_step(d_format, d_last_frame, later.where);
+    }
+    return mend_mixer_step(d_format, *d_detector, d_last_frame, later.where, frame);
 }
 
 /// A burst needs some silence before it, so the watch never falls due while frames follow.

@@ -54,6 +54,8 @@ private:
     bool run_next_task(double slack, found_frames& out);
 
     void follow(found_frames& out);
+    void follow_carrier_step();
+    std::optional<chain> on_another_carrier(const candidate& run);
     void watch_after(const frame_reading& frame);
     void watch_for_onset();
     void greet_newcomer(found_frames& out);
@@ -97,7 +99,8 @@ private:
     track d_last_track;
     track d_last_frame; // that was given out
     double d_last_power = 0;
-    double d_roving = 0; // the carrier of the second search
+    double d_next_free_step = 0; // from this time on, a step of the carrier is refunded
+    double d_roving = 0;         // the carrier of the second search
     std::size_t d_reviews = 0;
     std::size_t d_failures = 0; // searches in a row that had a signal before them, but no frames
 };
