@@ -180,6 +180,14 @@ install_extra() {
     pip_install "${requirements[@]}" && touch "$stamps/extra-$extra"
 }
 
+# pip adds no command for a package that conda or the system has, and theirs would not see .venv.
+adopt_command() {
+    local theirs
+    [[ ! -e $venv/bin/$1 ]] && theirs=$(command -v "$1") || return 0
+    printf '#!/usr/bin/env bash\nexec %q %q "$@"\n' "$venv/bin/python" "$theirs" >"$venv/bin/$1"
+    chmod +x "$venv/bin/$1"
+}
+
 logged() {
     "$@" >"$build/run.log" 2>&1 && return
     tail -n 40 "$build/run.log"
@@ -221,6 +229,7 @@ set_up() {
     for extra; do
         [[ $extra != test ]] || target=all
         install_extra "$extra" || fail "could not install the extra '$extra'"
+        [[ $extra != docs ]] || adopt_command sphinx-build
     done
     build_module "$target"
     exec {lock}>&-

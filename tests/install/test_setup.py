@@ -92,6 +92,15 @@ def test_conda_is_used_with_its_compiler_and_without_apt(machine):
         assert Path(re.search(r" -c (\S+)", call)[1]).read_text() == "numpy==1.2.3\n"
 
 
+def test_condas_sphinx_is_run_by_the_interpreter_that_has_the_module(machine):
+    prefix = machine.conda()
+    stand_in(prefix / "bin/sphinx-build")
+    machine.set_up("docs", active=prefix)
+    calls, tools = machine.folder / "calls", machine.checkout / ".venv/bin"
+    subprocess.run([tools / "sphinx-build", "-q"], env={"CALLS": calls}, check=True)
+    assert calls.read_text().endswith(f"{tools}/python {prefix}/bin/sphinx-build -q\n")
+
+
 def test_missing_conda_packages_are_named_in_one_command(machine):
     prefix = machine.conda(without=["libhwy", "gtest", "pytorch-cpu"])
     said, calls = machine.set_up("train", active=prefix, status=1, MAMBA_EXE="/opt/micromamba")
