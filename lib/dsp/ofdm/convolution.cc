@@ -277,7 +277,7 @@ private:
         const size_t width = strip_width(strip);
         const size_t antennas = d_sizes.antennas;
         block blocks[lanes] = {};
-        std::copy(d_blocks.begin(), d_blocks.end(), blocks);
+        std::copy_n(d_blocks.begin(), std::min(d_blocks.size(), lanes), blocks);
         const sample silence[lanes] = {};
         sample padded[lanes][lanes] = {};
         float* const x = d_x[0];
