@@ -30,9 +30,13 @@ print(onebit.simd_target(), "of", ", ".join(onebit.simd_targets()))
 """
 _GNURADIO_BINDINGS = "from gnuradio.gr import gr_python; print(gr_python.__file__)"
 _BLOCK_PATHS = """
+import inspect
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
-print(*Config(version=gr.version(), prefs=gr.prefs()).block_paths, sep="\\n")
+settings = {"version": gr.version(), "prefs": gr.prefs()}
+if "install_prefix" in inspect.signature(Config).parameters:  # in later versions of 3.10
+    settings["install_prefix"] = gr.prefix()
+print(*Config(**settings).block_paths, sep="\\n")
 """
 
 
