@@ -5,8 +5,7 @@ channels:
   - nodefaults
 dependencies:
   - gnuradio>=3.10,<3.11
-  - gnuradio-core>=3.10,<3.11
-  - gnuradio-zeromq
+  - qwt=6.3.0=*_0 # later builds are for Qt 6, and crash the windows of GNU Radio, which uses Qt 5
   - c-compiler
   - cxx-compiler
   - cmake>=3.22

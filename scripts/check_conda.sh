@@ -74,7 +74,8 @@ check_package() {
     elsewhere=$(mktemp -d)
     trap 'rm -rf "$elsewhere"' EXIT
     cd "$elsewhere"
-    inside onebit doctor
+    inside onebit doctor | tee doctor.txt
+    grep -q "the blocks are on its path" doctor.txt
     inside onebit simulate --channel berlin-uma-los --vectors 6400 --power-db 12 --json >link.json
     inside python -m json.tool link.json
     echo 'import json; assert json.load(open("link.json"))["ber"] < 0.01' >verify.py
