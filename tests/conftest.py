@@ -15,3 +15,9 @@ def reference_data():
     if not folder:
         pytest.skip("ONEBIT_REFERENCE_DATA does not name the folder of reference data")
     return Path(folder)
+
+
+def pytest_collection_modifyitems(items):
+    """GNU Radio 3.10.1 warns at every wait(). A mark, unlike a setting, outranks a test's own."""
+    for item in items:
+        item.add_marker(pytest.mark.filterwarnings("ignore:setDaemon:DeprecationWarning"))

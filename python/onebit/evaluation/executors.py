@@ -126,13 +126,13 @@ def _on_cluster(
             while True:
                 try:
                     return future.result(timeout=1)
-                except TimeoutError:
+                except distributed.TimeoutError:  # not the built-in one before Python 3.11
                     wait_for_a_worker()
 
         def wait_for_a_worker() -> None:
             try:
                 client.wait_for_workers(1, timeout=_CLUSTER_WAIT_SECONDS)
-            except TimeoutError:
+            except distributed.TimeoutError:
                 raise OSError(f"the cluster at {address} has no workers") from None
 
         # Sent once, as a task: unlike scattered data, a task's result outlives its worker.
