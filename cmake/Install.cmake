@@ -34,7 +34,8 @@ else()
             DESTINATION ${cmake_package})
     install(DIRECTORY include/ TYPE INCLUDE)
     install(FILES LICENSE README.md CITATION.cff TYPE DOC)
-    install(DIRECTORY docs TYPE DOC PATTERN *.py EXCLUDE PATTERN __pycache__ EXCLUDE)
+    install(DIRECTORY docs TYPE DOC
+            PATTERN *.py EXCLUDE PATTERN __pycache__ EXCLUDE PATTERN sitegen EXCLUDE)
 
     add_custom_target(uninstall COMMAND ${CMAKE_COMMAND}
         -DMANIFEST=${PROJECT_BINARY_DIR}/install_manifest.txt
