@@ -9,6 +9,7 @@
 #include "dsp/noise.h"
 #include "dsp/propagation.h"
 
+#include <algorithm>
 #include <bitset>
 #include <cmath>
 #include <limits>
