@@ -1,6 +1,7 @@
 """What holds for every block's Companion page, as Companion itself reads it."""
 
 import ast
+import inspect
 import re
 import shutil
 from collections import Counter
@@ -9,6 +10,7 @@ import pmt
 import pytest
 import yaml
 from gnuradio import gr, onebit
+from gnuradio.grc.core.Config import Config
 from gnuradio.grc.core.platform import Platform
 from gnuradio.onebit.channels.emulator.scenario import shipped_scenarios
 from gnuradio.onebit.link.modulation import MODULATIONS
@@ -29,7 +31,10 @@ each_page = pytest.mark.parametrize("name", PAGES)
 def platform():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GRC_BLOCKS_PATH", str(ROOT / "grc"))
-        companion = Platform(name="tests", prefs=gr.prefs(), version=gr.version())
+        settings = {"name": "tests", "prefs": gr.prefs(), "version": gr.version()}
+        if "install_prefix" in inspect.signature(Config).parameters:  # in later versions of 3.10
+            settings["install_prefix"] = gr.prefix()
+        companion = Platform(**settings)
         # Ours come last, so that they replace any installed copy.
         companion.build_library([*companion.config.block_paths[::-1]])
     return companion
