@@ -107,7 +107,7 @@ class _LosslessPublisher(SyncBlock):
     """A PUB sink that waits for a slow subscriber, which gr-zeromq's can only from 3.10.5 on."""
 
     def __init__(self) -> None:
-        self._socket = zmq.Context.instance().socket(zmq.PUB)
+        self._socket: zmq.Socket = zmq.Context.instance().socket(zmq.PUB)
         self._socket.setsockopt(zmq.XPUB_NODROP, 1)
         self._socket.setsockopt(zmq.SNDHWM, QUEUED_MESSAGES)
         self._socket.setsockopt(zmq.SNDTIMEO, round(POLL_SECONDS * 1000))
