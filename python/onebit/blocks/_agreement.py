@@ -148,7 +148,7 @@ def _through_stock_block(block: Any, inputs: list[Settings]) -> Settings:
     if not signals:
         return {"disturbance": Setting(True, name)} if inputs or name in _DISTURBANCES else {}
     is_sync = isinstance(block, gr.sync_block | gr.gr_python.sync_block)
-    if not is_sync and name not in _ONE_TO_ONE:
+    if not is_sync and name not in _ONE_TO_ONE and name != "repeat":
         return {}
     shared = {
         key: setting
@@ -158,6 +158,8 @@ def _through_stock_block(block: Any, inputs: list[Settings]) -> Settings:
     if name in _TRANSPARENT:
         return shared
     rate = block.relative_rate() if hasattr(block, "relative_rate") else 1
+    if name == "repeat":  # in later versions of GNU Radio 3.10, a general block without a rate
+        rate = block.interpolation()
     sizes = [s.sizeof_stream_item(0) for s in (block.input_signature(), block.output_signature())]
     kept: Settings = {}
     if rate == 1 and (sizes[1] % gr.sizeof_gr_complex == 0 or sizes[0] == sizes[1]):
