@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._utils.blas import one_blas_thread
 from ..geometry import SPEED_OF_LIGHT, Geometry
 from .paths import Paths
 
@@ -115,10 +116,11 @@ class Array:
         phase = phase.reshape(-1, 1, rays)
         weights = np.concatenate([np.cos(phase), np.sin(phase)], axis=1)
         sums = np.empty((2, users * clusters, 2, self.antennas), np.float32)
-        for chunk in self._chunks(users * clusters, rays):
-            lags = self._lags(sources[chunk], distance[chunk])
-            np.matmul(weights[chunk], np.cos(lags), out=sums[0, chunk])
-            np.matmul(weights[chunk], np.sin(lags, out=lags), out=sums[1, chunk])
+        with one_blas_thread():  # MKL would share out each of these tiny products
+            for chunk in self._chunks(users * clusters, rays):
+                lags = self._lags(sources[chunk], distance[chunk])
+                np.matmul(weights[chunk], np.cos(lags), out=sums[0, chunk])
+                np.matmul(weights[chunk], np.sin(lags, out=lags), out=sums[1, chunk])
         cosines, sines = sums.reshape(2, users, clusters, 2, self.antennas)
         return cosines[:, :, 0] + sines[:, :, 1], cosines[:, :, 1] - sines[:, :, 0]
 
