@@ -36,12 +36,7 @@ public:
     {
     }
 
-    void prepare(const channel& link)
-    {
-        const auto entries = static_cast<float>(d_link.users * d_link.antennas);
-        d_gain =
-            d_settings.normalize_channel ? std::sqrt(entries / link.energy()) : 1.0F / link.scale();
-    }
+    void prepare(const channel& link) { d_gain = link.gain(d_settings.normalize_channel, d_link); }
 
     template <class Layout>
     void precode(const channel& link, group& vectors) const

@@ -14,6 +14,8 @@
 #include "kernel/gram_solver-inl.h"
 #include "kernel/products-inl.h"
 
+#include <cmath>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::onebit::kernel::HWY_NAMESPACE {
 
@@ -48,6 +50,13 @@ public:
 
     /// The sum of |h|^2 over all entries.
     float energy() const { return d_energy; }
+
+    /// What takes h() to entries of unit mean power, or else back to the caller's matrix.
+    float gain(bool normalize, const downlink& link) const
+    {
+        const auto entries = static_cast<float>(link.users * link.antennas);
+        return normalize ? std::sqrt(entries / d_energy) : 1.0F / d_scale;
+    }
 
     bool full_rank() const { return d_full_rank; }
 

@@ -54,7 +54,11 @@ private:
 
     double step_variance() const;
     double mean_square_number() const;
-    cfloat stripped(size_t symbol, std::ptrdiff_t bin) const;
+    cfloat stripped(size_t symbol, std::ptrdiff_t bin) const
+    {
+        return d_delays[symbol * d_bins + (static_cast<size_t>(bin) & (d_bins - 1))] *
+               static_cast<float>(d_term_scales[symbol]);
+    }
     double stripped_evidence() const;
     double prefix_evidence(size_t symbol) const;
     damage_odds damage(const band_edges& edges) const;

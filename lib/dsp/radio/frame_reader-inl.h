@@ -456,8 +456,7 @@ private:
 
     /// Soft decisions follow the samples, and so hide a share of each error. The errors' own size
     /// tells which (Fisher's identity), and so does the decisions' `doubt` (Louis's). Either can
-    /// fall
-    /// short, which would make Newton's method overshoot.
+    /// fall short, which would make Newton's method overshoot.
     residue measure_residue(double carrier_offset, double variance, double doubt) const
     {
         cvec dc;

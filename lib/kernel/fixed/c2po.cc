@@ -46,9 +46,7 @@ public:
 
     void prepare(const channel& link)
     {
-        const auto entries = static_cast<float>(d_link.users * d_link.antennas);
-        d_gain =
-            d_settings.normalize_channel ? std::sqrt(entries / link.energy()) : 1.0F / link.scale();
+        d_gain = link.gain(d_settings.normalize_channel, d_link);
         d_forward.load(link.h(), INFINITY);
         d_adjoint.load(link.h());
         for (size_t user = 0; user < d_link.users; ++user) {

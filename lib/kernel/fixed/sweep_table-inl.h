@@ -12,6 +12,7 @@
 
 #include "kernel/fixed/forward-inl.h"
 #include "kernel/held_gain_channel-inl.h"
+#include "kernel/scale-inl.h"
 
 #include <gnuradio/onebit/limits.h>
 
@@ -118,7 +119,6 @@ private:
     {
         constexpr float largest_sum = 65535.0F - 2 * max_users;
         constexpr float largest_scale = 0x1p30F;
-        constexpr int mantissa = 23;
         vec peak = splat(0.0F);
         vec sum = splat(0.0F);
         for (size_t user = 0; user < d_users; ++user) {
@@ -130,9 +130,11 @@ private:
             hn::Min(hn::Min(splat(d_largest_weight) / peak, splat(largest_sum) / sum),
                     splat(largest_scale));
         const words exponent =
-            hn::ShiftRight<mantissa>(hn::BitCast(word_lanes{}, hn::Max(fitting, splat(1.0F))));
-        hn::StoreU(exponent - splat_word(127), word_lanes{}, d_shifts.get() + block * lanes + 1);
-        return hn::Min(hn::BitCast(floats{}, hn::ShiftLeft<mantissa>(exponent)), fitting);
+            hn::ShiftRight<mantissa_bits>(hn::BitCast(word_lanes{}, hn::Max(fitting, splat(1.0F))));
+        hn::StoreU(exponent - splat_word(exponent_of_one),
+                   word_lanes{},
+                   d_shifts.get() + block * lanes + 1);
+        return hn::Min(hn::BitCast(floats{}, hn::ShiftLeft<mantissa_bits>(exponent)), fitting);
     }
 
     /// Gives each lane's words to a step of its own, from step `first` on.
