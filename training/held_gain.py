@@ -1,4 +1,4 @@
-"""Training the held-gain precoder, whose equations are in docs/held-gain.md and docs/ofdm.md.
+"""Training the held-gain precoder, whose equations are in docs/signal-model.md and docs/ofdm.md.
 
 Its antennas decide one after another, and almost hard, so back-propagation through it would be
 slow and its gradients wild. It has few parameters and a fast kernel instead. So the gradient is

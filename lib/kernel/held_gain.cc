@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
 // The held-gain precoder: coordinate descent on |a s - h x| over the box, annealed towards its
-// corners. docs/held-gain.md has the equations.
+// corners. docs/signal-model.md has the equations.
 #include "kernel/engine.h"
 
 #include <gnuradio/onebit/limits.h>

@@ -389,7 +389,7 @@ private:
     float d_gain;
 };
 
-/// The steps for each channel of docs/held-gain.md.
+/// The steps for each channel of docs/signal-model.md.
 struct held_gain_plan {
     held_gain_plan(const scaled_channel& link, held_gain_settings usual)
         : settings(std::move(usual)), served(link.h.size())

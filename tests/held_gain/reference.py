@@ -1,4 +1,4 @@
-"""The held-gain precoder as docs/held-gain.md states it, one vector at a time."""
+"""The held-gain precoder as docs/signal-model.md states it, one vector at a time."""
 
 import numpy as np
 

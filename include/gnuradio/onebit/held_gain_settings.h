@@ -5,7 +5,7 @@
 
 namespace gr::onebit {
 
-/// The precoder whose beta lasts as long as the channel; docs/held-gain.md has its equations.
+/// The precoder whose beta lasts as long as the channel; docs/signal-model.md has its equations.
 /// Powers are relative to the mean user's. The lists hold one value for each sweep over the array.
 struct held_gain_settings {
     float gain = 0.7F;           ///< roughly the share of zero-forcing's gain that the users get

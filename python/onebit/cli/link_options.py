@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from ..channels.source import SPLITS
 from ..evaluation.link import DEFAULT_PACKET_BYTES, describe_packets
 from ..link.modulation import MODULATIONS
 from ..link.ofdm import SYMBOLS_PER_FRAME
@@ -96,9 +97,9 @@ def add_link_arguments(
     group.add_argument("--seed", type=int, default=0, help="fixes every random draw (default: 0)")
     group.add_argument(
         "--split",
-        choices=("evaluation", "all"),
+        choices=SPLITS,
         default="evaluation",
-        help="use the part of a channel file that training never sees (the default), or all",
+        help="the part of a channel file to use (default: evaluation, which training never sees)",
     )
     add_channel_arguments(parser)
     add_estimate_arguments(parser)

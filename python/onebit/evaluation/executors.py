@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from .._utils.blas import one_blas_thread
 from .._utils.checks import check_integer
 
 Result = TypeVar("Result")
@@ -53,7 +54,7 @@ def map_in_order(
 
 
 def _here(job: Callable[[int], Result], indices: range) -> Generator[Result, None, None]:
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         yield from map(job, indices)
 
 
@@ -165,5 +166,5 @@ def _serialized(job: Callable[[int], Any], own_modules: Collection[ModuleType]) 
 
 
 def _run_on_one_thread(job: Callable[[int], Result], index: int) -> Result:
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         return job(index)

@@ -4,8 +4,8 @@ import time
 from typing import Any
 
 from gnuradio import analog, blocks, gr
-from threadpoolctl import threadpool_limits
 
+from .._utils.blas import one_blas_thread
 from ..blocks import link as link_blocks
 from ..blocks.base import buffer_items
 from ..blocks.channel import imperfect_estimate, source_block
@@ -170,7 +170,7 @@ class LinkFlowgraph(gr.top_block):
     def run_timed(self) -> tuple[float, bool]:
         """Run to the end or until Ctrl-C. Returns the seconds taken, and whether it was Ctrl-C."""
         # Every block has its own thread already, and BLAS's idle threads would spin against them.
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             started = time.perf_counter()
             try:
                 self.run()

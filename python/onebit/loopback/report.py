@@ -70,14 +70,17 @@ def _packet_error_rate(counts: dict[str, Any]) -> float:
 def describe(result: dict[str, Any]) -> str:
     """A result of `summarize`, in lines for people."""
     waveform = " on OFDM {grid}" if "grid" in result else ""
-    oscillators = ", oscillators within {carrier_ppm:g} ppm" if result["carrier_ppm"] else ""
+    faults = {
+        "carrier_offset": ", carrier offset {carrier_offset:g}",
+        "clock_ppm": ", clock error {clock_ppm:g} ppm",
+        "carrier_ppm": ", oscillators within {carrier_ppm:g} ppm",
+        "cheap_radio": ", cheap radios",
+    }
     down = ", {packets_missed:,} of them while a user was down" if result["packets_missed"] else ""
     lines = [
         "{precoder} at {power_db:g} dB",
         "{antennas} antennas, {users} users, {modulation}" + waveform + ", code {code}, {channel}",
-        "Delay {delay:g} samples, carrier offset {carrier_offset:g}, clock error {clock_ppm:g} ppm"
-        + oscillators
-        + ", cheap radios" * result["cheap_radio"],
+        "Delay {delay:g} samples" + "".join(text for key, text in faults.items() if result[key]),
         "BER {ber:.2e} ({bit_errors:,} of {bits:,} bits), {frames_lost} of {frames} frames lost",
         "{packets_lost:,} of {packets_sent:,} packets lost" + down + "; "
         "packet error rate {packet_error_rate:.2e}",
@@ -91,13 +94,13 @@ def describe(result: dict[str, Any]) -> str:
         lines.append(
             f"Memory grew by at most {growth[worst]:.1f} MiB after the first tenth ({worst})"
         )
-    lines.append("user       BER  carrier offset  restarts  data")
+    lines.append("user       BER  CFO in Hz  restarts  data")
     for index, user in enumerate(result["per_user"]):
         state = "identical"
         if not user["identical"]:
             state = "DAMAGED, {packets_received} of {packets} packets arrived".format(**user)
         lines.append(
-            f"{index:4}  {user['ber']:.2e}  {user['carrier_offset']:14.5f}  {user['restarts']:8}  "
+            f"{index:4}  {user['ber']:.2e}  {user['cfo_hz']:9.0f}  {user['restarts']:8}  "
             f"{user['file'] or 'random'}, {user['bytes']:,} bytes: {state}"
         )
     return "\n".join(lines)
