@@ -1,6 +1,7 @@
 """Open GNU Radio Companion so that it finds these blocks, and its flowgraphs this module."""
 
 import argparse
+import contextlib
 import os
 import sys
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import NoReturn
 
 from ..precoding.parameters import shipped_folder
 from .doctor import blocks_folder, find_program
+
+_FIRST_SETTINGS = "[main]\nmain_window_width = 1366\nmain_window_height = 744\n"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,8 +31,23 @@ def run(args: argparse.Namespace) -> NoReturn:
         raise ValueError("Companion needs a display, and DISPLAY is not set")
     folders = [str(blocks_folder()), os.environ.get("GRC_BLOCKS_PATH")]
     os.environ["GRC_BLOCKS_PATH"] = os.pathsep.join(filter(None, folders))
+    _size_first_window()
     # Companion runs flowgraphs with its own interpreter, so it must be ours: it may be a venv's.
     os.execv(sys.executable, [sys.executable, companion, *files])
+
+
+def _size_first_window() -> None:
+    """Companion first opens at 800x600, which cuts off the examples. Saved settings stay."""
+    with contextlib.suppress(ImportError, OSError, ValueError):  # Companion reports its own faults
+        import gi
+
+        gi.require_version("Gtk", "3.0")
+        from gnuradio.grc.gui.Config import Config
+
+        path = Path(Config.gui_prefs_file)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x") as settings:
+            settings.write(_FIRST_SETTINGS)
 
 
 def _examples() -> dict[str, Path]:
