@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from gnuradio import onebit
 from gnuradio.onebit.cli import doctor
-from support import ROOT
+from support import ROOT, run_python
 
 PACKAGE = Path(onebit.__file__).parent
 
@@ -106,3 +106,14 @@ def test_companion_names_the_examples_when_a_flowgraph_is_missing():
     done = launch("companion", "absent")
     assert done.returncode == 2
     assert "absent is no file" in done.stderr
+
+
+def test_companions_first_window_fits_the_examples_and_saved_settings_stay(tmp_path, monkeypatch):
+    settings = tmp_path / "new/grc.conf"
+    monkeypatch.setenv("GRC_PREFS_PATH", str(settings))
+    code = "from gnuradio.onebit.cli.companion import _size_first_window as size; size()"
+    run_python("-c", code)
+    assert "main_window_width = 1366" in settings.read_text()
+    settings.write_text("[main]\n")
+    run_python("-c", code)
+    assert settings.read_text() == "[main]\n"

@@ -94,3 +94,17 @@ def test_describe_copes_with_silent_users_and_odd_names(tmp_path, capsys):
     assert command("describe", path, *SIZES, "--plot", tmp_path / "beams.png") == 0
     assert "15 users (5 all zero), 5 drops" in capsys.readouterr().out
     assert (tmp_path / "beams.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_link_runs_on_the_part_of_a_file_that_is_asked_for(tmp_path, capsys):
+    np.save(tmp_path / "h.npy", onebit.generate_channels("rayleigh", 2, 16, 20))
+    link = ["simulate", "--channel", str(tmp_path / "h.npy"), "--axes", "drop,user,antenna"]
+    evm = {}
+    for split in ("training", "evaluation"):
+        assert (
+            main([*link, "--precoder", "zf", "--vectors", "640", "--split", split, "--json"]) == 0
+        )
+        result = json.loads(capsys.readouterr().out)
+        assert result["channel_source"]["split"] == split
+        evm[split] = result["evm"]
+    assert evm["training"] != evm["evaluation"]
