@@ -11,8 +11,8 @@ from support import ROOT, run_python
 NAMES = ("radio_link", "uhd_base_station", "uhd_user")
 
 
-def compile_examples(source, folder):
-    run_python(shutil.which("grcc"), "--output", folder, *(source / f"{n}.grc" for n in NAMES))
+def compile_examples(source, folder, names=NAMES):
+    run_python(shutil.which("grcc"), "--output", folder, *(source / f"{n}.grc" for n in names))
     return folder
 
 
@@ -32,11 +32,14 @@ def mocked(scripts):
 
 
 def test_the_released_examples_still_compile(tmp_path):
-    compile_examples(ROOT / "tests/fixtures/examples-v1", tmp_path)
-    for name in NAMES:
+    released = ROOT / "tests/fixtures/examples-v1"
+    names = [path.stem for path in released.glob("*.grc")]
+    compile_examples(released, tmp_path, names)
+    for name in names:
         source = (tmp_path / f"{name}.py").read_text()
         compile(source, name, "exec")
-        assert "onebit.radio_" in source
+        assert ("onebit.radio_" if name in NAMES else "onebit.precoder(") in source
+    assert "of 640000 bits" in run_python(tmp_path / "minimal.py")
 
 
 @pytest.mark.parametrize("name", NAMES)
