@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, onebit
 from gnuradio.onebit.blocks.base import SyncBlock, vector
-from support import complex_normal
+from support import complex_normal, wait_until
 
 USERS, ANTENNAS = 2, 16
 GRID = onebit.OfdmGrid.of("lte-1.4mhz")
@@ -37,14 +37,15 @@ class Air(SyncBlock):
 
 
 class Messages(SyncBlock):
-    """Publishes its messages after a delay, and then finishes."""
+    """Publishes its messages once `ready` holds and after a delay, and then finishes."""
 
-    def __init__(self, messages, delay=0):
-        self._messages, self._delay = messages, delay
+    def __init__(self, messages, delay, ready):
+        self._messages, self._delay, self._ready = messages, delay, ready
         super().__init__("messages", None, [np.uint8])
         self.message_port_register_out(pmt.intern("out"))
 
     def work(self, inputs, outputs):
+        wait_until(self._ready)
         time.sleep(self._delay)
         for message in self._messages:
             self.message_port_pub(pmt.intern("out"), message)
@@ -67,8 +68,8 @@ class Link:
             self.graph.connect((air, user), terminal)
             self.graph.msg_connect((terminal, "pdu"), (self._pdus[user], "store"))
 
-    def feed(self, port, messages, delay=0):
-        source = Messages(messages, delay)
+    def feed(self, port, messages, delay=0, ready=lambda: True):
+        source = Messages(messages, delay, ready)
         self.graph.connect(source, blocks.null_sink(1))
         self.graph.msg_connect((source, "out"), (self.station, port))
 

@@ -147,6 +147,9 @@ def test_blas_gets_its_threads_back_when_the_last_caller_is_done():
 
     if not any(pool["user_api"] == "blas" for pool in threadpool_info()):
         pytest.skip("NumPy's BLAS has no threads")
+    with threadpool_limits(1, "blas"):
+        if threads() != 1:
+            pytest.skip("this BLAS ignores threadpoolctl's limit, as MKL sometimes does")
     with threadpool_limits(2, "blas"):
         before, first, second = threads(), one_blas_thread(), one_blas_thread()
         first.__enter__()

@@ -24,7 +24,11 @@ def csi_message(csi):
 def test_zeros_and_repeats_sent_to_every_user_arrive_in_order_and_the_flowgraph_ends(grid, code):
     link = Link(grid, code=code)
     sent = [*packets_of(1, 2, 99, 1500), *[bytes(1500)] * 2, *[b"\xff" * 30] * 40]
-    link.feed("channel", [csi_message(csi_for(grid))])
+
+    def all_are_queued():  # so that the frames' content does not depend on the threads' timing
+        return all(link.station.packet_counts(u).queued == len(sent) for u in range(USERS))
+
+    link.feed("channel", [csi_message(csi_for(grid))], ready=all_are_queued)
     for user in range(USERS):
         link.feed(f"pdu{user}", list(map(pdu, sent)))
     run_flowgraph(link.graph)
