@@ -8,7 +8,7 @@
 #include <random>
 #include <thread>
 
-// NOLINTBEGIN(bugprone-reserved-identifier): these are the runtimes' names
+// NOLINTBEGIN(clang-diagnostic-reserved-identifier): these are the runtimes' names
 #if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
 // Only the calling thread's, since a sanitizer allocates as a worker starts.
 static thread_local std::size_t allocations = 0;
@@ -26,7 +26,7 @@ extern "C" __attribute__((visibility("default"))) void* malloc(std::size_t bytes
     return __libc_malloc(bytes);
 }
 #endif
-// NOLINTEND(bugprone-reserved-identifier)
+// NOLINTEND(clang-diagnostic-reserved-identifier)
 
 namespace gr::onebit::tests {
 namespace {
